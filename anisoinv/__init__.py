@@ -1,0 +1,1 @@
+"""3-D models of mantle anisotropy from surface waves."""

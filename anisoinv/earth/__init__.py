@@ -1,0 +1,1 @@
+"""One-dimensional Earth models, crusts, scaling laws and depth bases."""

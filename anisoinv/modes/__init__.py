@@ -1,0 +1,1 @@
+"""The surface-wave solver and its kernels."""

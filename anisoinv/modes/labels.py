@@ -1,0 +1,76 @@
+"""Which modes: wave, overtone, period and kind of velocity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from anisoinv.arrays import Booleans, Floats, Integers
+from anisoinv.errors import InputError
+
+WAVES = ("rayleigh", "love")
+KINDS = ("phase", "group")
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Modes:
+    """A list of modes. The arguments are broadcast against each other.
+
+    Parameters
+    ----------
+    wave : "rayleigh" or "love"
+    overtone : int
+        0 is the fundamental mode. Only mantle branches count.
+    period_s : float
+    kind : "phase" or "group"
+        The velocity that is meant, where only one is asked for.
+    """
+
+    wave: NDArray[np.str_]
+    overtone: Integers
+    period_s: Floats
+    kind: NDArray[np.str_]
+
+    def __init__(
+        self, wave: ArrayLike, overtone: ArrayLike, period_s: ArrayLike, kind: ArrayLike = "phase"
+    ) -> None:
+        waves, overtones, periods, kinds = (
+            column.flatten()
+            for column in np.broadcast_arrays(
+                np.asarray(wave, str),
+                np.asarray(overtone, float),
+                np.asarray(period_s, float),
+                np.asarray(kind, str),
+            )
+        )
+        whole = np.isfinite(overtones) & (overtones >= 0) & (overtones == np.round(overtones))
+        for name, values, good, rule in (
+            ("wave", waves, np.isin(waves, WAVES), "rayleigh or love"),
+            ("overtone", overtones, whole, "a whole number, 0 or more"),
+            ("period_s", periods, np.isfinite(periods) & (periods > 0), "positive"),
+            ("kind", kinds, np.isin(kinds, KINDS), "phase or group"),
+        ):
+            if not good.all():
+                raise InputError(f"{name} must be {rule}, not {values[~good][0]}")
+        object.__setattr__(self, "wave", waves)
+        object.__setattr__(self, "overtone", overtones.astype(np.int64))
+        object.__setattr__(self, "period_s", periods)
+        object.__setattr__(self, "kind", kinds)
+
+    def __len__(self) -> int:
+        return self.period_s.size
+
+    def __getitem__(self, index: int | slice | Integers | Booleans) -> "Modes":
+        return Modes(self.wave[index], self.overtone[index], self.period_s[index], self.kind[index])
+
+    @property
+    def branch(self) -> Integers:
+        """A number for each mode, the same where wave, overtone and kind are."""
+        code = 4 * self.overtone + 2 * (self.wave == "love") + (self.kind == "group")
+        return np.unique(code, return_inverse=True)[1]
+
+    def name(self, index: int) -> str:
+        """One mode in words, for messages."""
+        number = self.overtone[index]
+        branch = f"overtone {number}" if number else "fundamental mode"
+        return f"{self.wave[index].title()} {branch} at {self.period_s[index]:g} s"

@@ -1,0 +1,1 @@
+"""Quantities, averages and comparisons derived from an archive."""

@@ -1,0 +1,1 @@
+"""Jobs and ranks. Nothing here knows seismology."""

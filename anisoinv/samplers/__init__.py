@@ -1,0 +1,1 @@
+"""Samplers and their diagnostics. Nothing here knows seismology."""

@@ -1,0 +1,1 @@
+"""Grids, great circles and fields on the sphere."""
