@@ -1,0 +1,59 @@
+"""Writing a file so that a kill at any moment leaves either the old one or the new one."""
+
+import hashlib
+import os
+import secrets
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_BLOCK_BYTES = 1 << 20
+_SEAL_BYTES = 32
+
+
+@contextmanager
+def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
+    """Give a draft to write, which takes the place of ``path`` once it is whole and on disk.
+
+    The draft lies beside ``path``, or in ``folder``, which must be on the same file system.
+    """
+    folder = folder or path.parent
+    folder.mkdir(parents=True, exist_ok=True)
+    draft = folder / f".{path.name}.{secrets.token_hex(4)}.draft"
+    try:
+        yield draft
+        with draft.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def checksum(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def seal(path: Path, key: str) -> None:
+    """Append a checksum of the file and of ``key``. HDF5 ignores what follows its own end."""
+    mark = _mark(path, path.stat().st_size, key)
+    with path.open("ab") as stream:
+        stream.write(mark)
+
+
+def is_sealed(path: Path, key: str) -> bool:
+    """Whether the file is, to the last bit, one that was sealed with ``key``."""
+    size = path.stat().st_size - _SEAL_BYTES
+    with path.open("rb") as stream:
+        stream.seek(max(size, 0))
+        return stream.read() == _mark(path, size, key)
+
+
+def _mark(path: Path, size: int, key: str) -> bytes:
+    crc = 0
+    with path.open("rb") as stream:
+        for start in range(0, size, _BLOCK_BYTES):
+            crc = zlib.crc32(stream.read(min(_BLOCK_BYTES, size - start)), crc)
+    return hashlib.sha256(f"{key} {size} {crc}".encode()).digest()
