@@ -1,0 +1,1 @@
+"""The choices of a config's ``method``: each is a sampler's settings, and how a job runs it."""

@@ -1,0 +1,16 @@
+"""The type of a config's ``method`` key."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from anisoinv.studies.methods.exact import Exact
+from anisoinv.studies.methods.svd import Svd
+
+
+def _expand_name(value: Any) -> Any:
+    """A bare name takes that method's defaults."""
+    return {"name": value} if isinstance(value, str) else value
+
+
+MethodChoice = Annotated[Svd | Exact, Field(discriminator="name"), BeforeValidator(_expand_name)]

@@ -1,0 +1,51 @@
+"""``method: svd``."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from anisoinv.archive.schema import Variable
+from anisoinv.runner.stage import JobContext
+from anisoinv.samplers.problem import Problem
+from anisoinv.samplers.svd import SvdSolution, truncated_svd
+from anisoinv.studies.methods.base import CHAINS, Draws, Method, diagnose
+
+
+class Svd(Method):
+    """Truncated SVD. Its draws are Gaussian about the SVD model, and not cut to the prior's box."""
+
+    name: Literal["svd"] = "svd"
+    cutoff: float = Field(
+        1.0, gt=0, description="least singular value kept; at 1, data and prior know equally much"
+    )
+    iterations: int = Field(
+        10, ge=1, le=1000, description="most linearisations of a non-linear problem"
+    )
+
+    def describe(self) -> str:
+        return f"svd: singular values of {self.cutoff:g} or more are kept"
+
+    def solve(self, problem: Problem) -> SvdSolution:
+        """The SVD model itself, with its resolution and covariance."""
+        return truncated_svd(problem, cutoff=self.cutoff, iterations=self.iterations)
+
+    def sample(self, problem: Problem, context: JobContext) -> Draws:
+        solution = self.solve(problem)
+        samples = solution.draw(CHAINS, self.keep_draws // CHAINS, context.rng)
+        diagnostics = diagnose(samples, problem) | {
+            # The draws are independent, so only the iteration can fail to converge.
+            "converged": float(solution.converged or self.iterations == 1),
+            "rank": float(solution.rank),
+        }
+        square = ("parameter", "other_parameter")
+        extras = {
+            f"svd/{name}": Variable(dims, values.astype(np.float32), "", meaning, per_part=True)
+            for name, dims, values, meaning in (
+                ("model", square[:1], solution.model, "truncated SVD model"),
+                ("singular_values", ("direction",), solution.singular_values, "singular values"),
+                ("resolution", square, solution.resolution, "resolution matrix"),
+                ("covariance", square, solution.covariance, "covariance from data errors alone"),
+            )
+        }
+        return Draws(samples, diagnostics, extras)
