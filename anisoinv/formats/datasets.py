@@ -1,0 +1,130 @@
+"""Named data sets, and the files that a name, a folder or a glob stands for."""
+
+import difflib
+import glob
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from anisoinv.errors import InputError
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Public data that `anisoinv fetch` lays down in a folder of the same name.
+
+    Attributes
+    ----------
+    patterns : tuple of str
+        The files that the bare name stands for: those of the first glob that matches any.
+    """
+
+    about: str
+    citation: str
+    patterns: tuple[str, ...]
+
+
+DATASETS = {
+    "overtone-paths": Dataset(
+        "paths of Rayleigh modes 0-6 and Love modes 0-5, 35-177 s",
+        "Visser, Trampert & Kennett (2008); as distributed by Auer et al. (2014)",
+        ("summ.*",),
+    ),
+    "etl97-paths": Dataset(
+        "paths of fundamental modes", "Ekström, Tromp & Larson (1997)", ("[LR]0*.txt*",)
+    ),
+    "yunnan": Dataset(
+        "inter-station Rayleigh velocities, 5-40 s, and the model published from them",
+        "Liu et al. (2019); MIT licence",
+        ("*phaseDisp*",),
+    ),
+    "gdm52": Dataset(
+        "global dispersion model of the fundamental modes, 25-250 s, with Rayleigh 2ψ",
+        "Ekström (2011)",
+        ("*.disp*", "*.csv*"),
+    ),
+    "tw96-maps": Dataset(
+        "isotropic maps at 100 s, as spherical harmonics",
+        "Trampert & Woodhouse (1996)",
+        ("*.gsh*",),
+    ),
+    "nomelt": Dataset(
+        "anisotropic Rayleigh dispersion at one point of the Pacific, 5-150 s",
+        "Russell et al. (2019)",
+        ("nomelt.csv*",),
+    ),
+    "crust1": Dataset("CRUST1.0", "Laske et al. (2013)", ("crust1.*",)),
+    "crust2": Dataset("CRUST2.0", "Bassin, Laske & Masters (2000)", ("CN*",)),
+    "published-models": Dataset(
+        "SAVANI and S362ANI", "Auer et al. (2014); Kustowski et al. (2008)", ("*",)
+    ),
+    "plates": Dataset(
+        "PB2002 plate boundaries; NNR-MORVEL56 poles and outlines",
+        "Bird (2003); Argus, Gordon & DeMets (2011)",
+        ("*",),
+    ),
+}
+
+
+def data_folder() -> Path:
+    """Where named data sets lie: ``$ANISOINV_DATA``, or else the user's cache."""
+    if folder := os.environ.get("ANISOINV_DATA"):
+        return absolute(folder)
+    import pooch
+
+    return Path(pooch.os_cache("anisoinv"))
+
+
+def absolute(path: str | Path, folder: Path = Path()) -> Path:
+    """A path from `folder`, with ``~`` and ``..`` worked out and symbolic links kept."""
+    return Path(os.path.normpath(folder.resolve() / os.path.expanduser(path)))  # noqa: PTH111
+
+
+def is_named(source: str | Path, folder: Path = Path()) -> bool:
+    """Whether this is ``NAME`` or ``NAME/FILES`` of a data set, and `folder` has no such NAME."""
+    name = str(source).split("/")[0]
+    return name in DATASETS and not os.path.exists(folder / name)  # noqa: PTH110
+
+
+def locate(source: str | Path) -> Path:
+    """The folder of a named data set, or a path inside it. Any other path stays as it is."""
+    if not is_named(source):
+        return Path(source)
+    name = Path(source).parts[0]
+    if not (data_folder() / name).is_dir():
+        raise InputError(
+            f"the data set {name} is not in {data_folder()}: run `anisoinv fetch {name}`, "
+            "or set ANISOINV_DATA to the folder that holds it"
+        )
+    return data_folder() / source
+
+
+def resolve(source: str | Path) -> list[Path]:
+    """The files of a path, a folder, a glob or a named data set; sorted, and at least one."""
+    path = locate(source)
+    if os.path.isdir(path):  # noqa: PTH112 (unlike Path's, it takes names that are too long)
+        known = DATASETS[path.name].patterns if path.name in DATASETS else ()
+        for pattern in known if is_named(source) else (*known, "*"):
+            if files := _matches(path, pattern):
+                return files
+        remedy = f"; run `anisoinv fetch {source}`" if is_named(source) else ""
+        raise InputError(f"the folder {path} holds no data files{remedy}")
+    if os.path.exists(path):  # noqa: PTH110
+        return [path]
+    # The part that exists is no pattern, whatever brackets its name has.
+    folder = next(parent for parent in path.parents if os.path.isdir(parent))  # noqa: PTH112
+    pattern = str(path.relative_to(folder))
+    if files := _matches(folder, pattern) or _matches(folder, pattern + ".gz"):
+        return files
+    if glob.has_magic(pattern):
+        raise InputError(f"no file matches {path}")
+    choices = [*DATASETS, *glob.glob("*", root_dir=folder)]  # noqa: PTH207
+    near = difflib.get_close_matches(Path(pattern).parts[0], choices, n=1)
+    raise InputError(f"{path}: no such file" + (f"; did you mean {near[0]}?" if near else ""))
+
+
+def _matches(folder: Path, pattern: str) -> list[Path]:
+    names = set(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+    # A file beside its own gzipped copy counts once.
+    names -= {name + ".gz" for name in names}
+    return sorted(folder / name for name in names if (folder / name).is_file())

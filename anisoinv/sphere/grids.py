@@ -1,0 +1,169 @@
+"""The cells in which a study is solved."""
+
+import logging
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anisoinv.arrays import Booleans, Floats, Integers
+from anisoinv.errors import InputError
+from anisoinv.sphere.geometry import coordinates, place_name, unit_vectors, wrap_longitude
+
+log = logging.getLogger(__name__)
+
+Region = tuple[float, float, float, float]  # west, east, south, north
+GLOBE: Region = (-180.0, 180.0, -90.0, 90.0)
+MOST_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells on the sphere.
+
+    Attributes
+    ----------
+    latitude, longitude : (cell,)
+        The centres, in degrees; longitudes in [−180, 180).
+    area : (cell,)
+        In steradians.
+    size_deg : float
+        The width of a cell, over which the crust is averaged.
+    spacing_deg : float or None
+        The step in latitude and longitude, if the grid is regular.
+    """
+
+    latitude: Floats
+    longitude: Floats
+    area: Floats
+    size_deg: float
+    spacing_deg: float | None = None
+
+    def __len__(self) -> int:
+        return self.latitude.size
+
+    def __getitem__(self, cells: slice | Integers | Booleans) -> "Grid":
+        return replace(
+            self,
+            latitude=self.latitude[cells],
+            longitude=self.longitude[cells],
+            area=self.area[cells],
+        )
+
+    def name(self, cell: int) -> str:
+        """One cell in words, such as ``35°S 139°W``."""
+        return place_name(self.latitude[cell], self.longitude[cell])
+
+    def bounds(self, cell: int) -> Region:
+        """The edges of a cell; if the grid is not regular, of a patch of about its size."""
+        latitude, longitude = float(self.latitude[cell]), float(self.longitude[cell])
+        half = self.size_deg / 2
+        across = half
+        if self.spacing_deg is None:
+            reaches_pole = abs(latitude) + half >= 90
+            across = 180 if reaches_pole else half / np.cos(np.radians(latitude))
+        south, north = max(latitude - half, -90), min(latitude + half, 90)
+        return longitude - across, longitude + across, south, north
+
+
+def width_deg(region: Region) -> float:
+    """The extent in longitude, going east from the western edge, over the date line if need be."""
+    return (region[1] - region[0]) % 360 or 360.0
+
+
+def inside(region: Region, latitude: ArrayLike, longitude: ArrayLike) -> Booleans:
+    """Which points lie in a region, its edges included."""
+    west, _, south, north = region
+    east_of_edge = (np.asarray(longitude) - west) % 360
+    latitude = np.asarray(latitude)
+    return (east_of_edge <= width_deg(region)) & (latitude >= south) & (latitude <= north)
+
+
+def regular(spacing_deg: float, region: Region | None = None) -> Grid:
+    """The cells that tile a region, given by its edges; from the south-west, longitude fastest."""
+    west, _, south, north = region = region or GLOBE
+    extents = np.array([north - south, width_deg(region)])
+    counts = np.maximum(np.round(extents / spacing_deg), 1)
+    _limit(counts.prod(), f"a spacing of {spacing_deg:g}°")
+    if not np.allclose(counts * spacing_deg, extents):
+        log.warning(
+            f"grid: {spacing_deg:g}° does not divide the region's {extents[0]:g}° by "
+            f"{extents[1]:g}°; {counts[0]:g} by {counts[1]:g} cells are centred in it"
+        )
+    rows, columns = (
+        edge + extent / 2 + spacing_deg * (np.arange(count) - (count - 1) / 2)
+        for edge, extent, count in zip((south, west), extents, counts, strict=True)
+    )
+    latitude, longitude = np.meshgrid(rows, wrap_longitude(columns), indexing="ij")
+    return _boxes(latitude.ravel().round(9), longitude.ravel().round(9), spacing_deg)
+
+
+def icosahedral(divisions: int, region: Region | None = None) -> Grid:
+    """The 10 n² + 2 vertices of an icosahedron whose edges are cut into n; two are the poles."""
+    from scipy.spatial import SphericalVoronoi
+
+    _limit(10 * divisions**2 + 2, f"icosahedral: {divisions}")
+    ring = np.degrees(np.arctan(0.5))
+    corners = unit_vectors([90, -90] + [ring, -ring] * 5, [0, 0, *range(0, 360, 36)])
+    steps = np.arange(1, divisions)
+    first, second = np.nonzero(np.add.outer(steps, steps) < divisions)
+    on_edge = np.column_stack([steps, divisions - steps])
+    on_face = np.column_stack([first + 1, second + 1, divisions - first - second - 2])
+    pieces = [corners]
+    for weights in (on_edge, on_face):
+        for chosen in combinations(corners, weights.shape[1]):
+            if all(a @ b > 0 for a, b in combinations(chosen, 2)):
+                pieces.append(weights @ np.array(chosen))
+    latitude, longitude = (angle.round(9) + 0.0 for angle in coordinates(np.concatenate(pieces)))
+    longitude = wrap_longitude(longitude)
+    area = SphericalVoronoi(unit_vectors(latitude, longitude)).calculate_areas()
+    grid = Grid(latitude, longitude, area, float(np.degrees(np.sqrt(area.mean()))))
+    grid = grid[np.lexsort((longitude, latitude))]
+    grid = grid[inside(region or GLOBE, grid.latitude, grid.longitude)]
+    if not len(grid):
+        raise InputError(f"grid: no point of icosahedral: {divisions} lies in the region")
+    return grid
+
+
+def points(latitude: ArrayLike, longitude: ArrayLike, size_deg: float = 1.0) -> Grid:
+    """Cells of one size around given points, in the order given."""
+    latitude = np.atleast_1d(np.asarray(latitude, float))
+    area = np.full(latitude.size, np.radians(size_deg) ** 2)
+    return Grid(latitude, np.atleast_1d(wrap_longitude(longitude)), area, size_deg)
+
+
+def around(latitude: Floats, longitude: Floats) -> Grid:
+    """Cells around the points of a data set: regular if those are, and as wide as their spacing."""
+    from scipy.spatial import KDTree
+
+    _limit(latitude.size, "the data")
+    longitude = wrap_longitude(longitude)
+    if latitude.size < 4:
+        return points(latitude, longitude)
+    steps = [np.diff(np.unique(axis.round(6))) for axis in (latitude, longitude)]
+    if all(step.size for step in steps):
+        spacing = round(float(steps[0].min()), 6)
+        multiples = np.concatenate(steps) / spacing
+        on_lattice = np.allclose(multiples, multiples.round(), atol=1e-3)
+        if on_lattice and all(np.mean(step < 1.5 * spacing) >= 0.5 for step in steps):
+            return _boxes(latitude, longitude, spacing)
+    vectors = unit_vectors(latitude, longitude)
+    nearest = KDTree(vectors).query(vectors, k=2)[0][:, 1]
+    # Far-flung points are single stations, not the centres of huge cells.
+    size = float(np.degrees(np.median(nearest)))
+    return points(latitude, longitude, size if 0 < size <= 15 else 1.0)
+
+
+def _boxes(latitude: Floats, longitude: Floats, spacing_deg: float) -> Grid:
+    south, north = np.radians(np.clip(latitude + np.c_[[-0.5, 0.5]] * spacing_deg, -90, 90))
+    area = np.radians(spacing_deg) * (np.sin(north) - np.sin(south))
+    return Grid(latitude, longitude, area, spacing_deg, spacing_deg)
+
+
+def _limit(cells: float, cause: str) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"grid: {cause} gives {cells:,.0f} cells, and the limit is {MOST_CELLS:,}; "
+            "take a coarser grid or a smaller region"
+        )
