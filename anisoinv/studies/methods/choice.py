@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from anisoinv.studies.methods.exact import Exact
+from anisoinv.studies.methods.mcmc import Mcmc
 from anisoinv.studies.methods.svd import Svd
 
 
@@ -13,4 +14,6 @@ def _expand_name(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
-MethodChoice = Annotated[Svd | Exact, Field(discriminator="name"), BeforeValidator(_expand_name)]
+MethodChoice = Annotated[
+    Svd | Exact | Mcmc, Field(discriminator="name"), BeforeValidator(_expand_name)
+]

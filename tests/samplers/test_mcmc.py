@@ -1,0 +1,142 @@
+"""The chains against posteriors that are known by quadrature or in closed form."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from anisoinv.errors import InputError
+from anisoinv.samplers.diagnostics import effective_size
+from anisoinv.samplers.mcmc import sample_mcmc
+from anisoinv.samplers.mcmc_chains import SubChain
+from anisoinv.samplers.mcmc_surrogate import Surrogate
+from anisoinv.samplers.problem import FunctionProblem, LinearProblem
+
+
+def hook(model):
+    """A curved ridge that no quadratic follows, cut by the box."""
+    x, y = model
+    return np.array([(y - np.sin(2.5 * x) - 0.2 * np.exp(x)) / 0.25, (x - 0.2) / 0.8])
+
+
+HOOK = FunctionProblem(hook, [-1.5, -1.0], [1.5, 2.0])
+
+
+def moments(x, y):
+    return np.stack([x, y, x * x, y * y, x * y], axis=-1)
+
+
+def errors_in_sigmas(samples, residuals=hook):
+    """How far the chains' moments are from those of quadrature, in Monte Carlo errors."""
+    share = (np.arange(600) + 0.5) / 600
+    x, y = np.meshgrid(*(HOOK.lower + share[:, None] * (HOOK.upper - HOOK.lower)).T)
+    weight = np.nan_to_num(np.exp(-0.5 * np.sum(residuals((x, y)) ** 2, axis=0)))
+    truth = np.tensordot(weight, moments(x, y), axes=2) / weight.sum()
+    drawn = moments(samples[..., 0], samples[..., 1])
+    error = drawn.std(axis=(0, 1)) / np.sqrt(effective_size(drawn))
+    return np.abs(drawn.mean(axis=(0, 1)) - truth) / error
+
+
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_chains_sample_a_strongly_non_linear_posterior(accelerate):
+    run = sample_mcmc(HOOK, 1, accelerate=accelerate, target_ess=1000, max_solves=100_000)
+    assert run.converged
+    assert errors_in_sigmas(run.samples).max() < 3.5
+
+
+def test_the_linearised_posterior_fails_that_test():
+    best = np.array([0.2, np.sin(0.5) + 0.2 * np.exp(0.2)])
+    residuals, jacobian = HOOK.linearise(best)
+    linear = LinearProblem(jacobian, jacobian @ best - residuals, HOOK.lower, HOOK.upper)
+    assert errors_in_sigmas(sample_mcmc(linear, 1, target_ess=1000).samples).max() > 10
+
+
+def test_a_wrong_acceptance_ratio_fails_that_test(monkeypatch):
+    propose = SubChain.propose
+    monkeypatch.setattr(SubChain, "propose", lambda *given: (propose(*given)[0], 0.0))
+    run = sample_mcmc(HOOK, 1, target_ess=1000, max_solves=100_000)
+    assert errors_in_sigmas(run.samples).max() > 6
+
+
+def test_an_unsolvable_model_is_a_counted_rejection():
+    def holed(model):
+        return np.where((model[0] > 0.3) & (model[0] < 0.6), np.nan, hook(model))
+
+    run = sample_mcmc(FunctionProblem(holed, HOOK.lower, HOOK.upper), 2)
+    assert 0 < run.unsolvable < run.solves
+    assert not np.any((run.samples[..., 0] > 0.3) & (run.samples[..., 0] < 0.6))
+    assert errors_in_sigmas(run.samples, holed).max() < 3.5
+
+
+def test_an_ill_conditioned_gaussian_takes_about_one_solve_an_effective_sample():
+    rng = np.random.default_rng(3)
+    matrix = rng.normal(size=(40, 12)) * np.geomspace(5, 5000, 12) @ rng.normal(size=(12, 12))
+    truth = rng.uniform(-0.2, 0.2, 12)
+    run = sample_mcmc(LinearProblem(matrix, matrix @ truth, -5, 5), rng, min_draws=4000)
+    white = (run.samples.reshape(-1, 12) - truth) @ np.linalg.cholesky(matrix.T @ matrix)
+    assert np.abs(white.mean(axis=0)).max() < 0.07
+    assert np.abs(np.cov(white.T) - np.eye(12)).max() < 0.1
+    assert run.ess > 0.6 * run.solves
+
+
+def test_modes_that_no_chain_can_cross_are_flagged_and_the_budget_is_kept():
+    def two_wells(model):
+        return np.array([(np.abs(model[0]) ** 0.5 - 0.7) / 1e-4, model[1]])
+
+    problem = FunctionProblem(two_wells, [-1, -1], [1, 1])
+    run = sample_mcmc(problem, 4, chains=8, max_solves=4000, accelerate=False)
+    assert not run.converged
+    assert run.rhat > 1.1
+    assert 3900 < run.solves <= 4000
+
+
+def test_a_chain_is_moved_out_of_a_far_worse_minimum():
+    def tilted_wells(model):
+        return np.array([(model[0] ** 2 - 0.25) / 0.002, (model[0] - 0.5) / 0.05])
+
+    run = sample_mcmc(FunctionProblem(tilted_wells, [-1], [1]), 5, chains=8)
+    assert run.restarts > 0
+    assert run.converged
+    assert run.samples.mean() == pytest.approx(0.5, abs=3e-4)
+    assert run.samples.std() == pytest.approx(0.002, rel=0.1)
+
+
+@given(st.integers(0, 1000), st.integers(1, 5), st.integers(1, 7))
+def test_the_surrogate_of_quadratic_residuals_is_all_but_exact(seed, size, data):
+    rng = np.random.default_rng(seed)
+    linear, bend = rng.normal(size=(data, size)), rng.normal(size=(data, size, size))
+    bend += bend.transpose(0, 2, 1)
+
+    def residuals(point):
+        return 1 + linear @ point + 0.5 * bend @ point @ point
+
+    points = rng.random((400, size))
+    surrogate = Surrogate(
+        points,
+        np.array([residuals(point) for point in points]),
+        np.array([linear + bend @ point for point in points]),
+        np.eye(size) / 12,
+    )
+    end, rise = surrogate.walk(points[0], 30, rng)
+    assert np.all((end >= 0) & (end <= 1))
+    exact = np.sum(residuals(end) ** 2 - residuals(points[0]) ** 2)
+    assert rise == pytest.approx(exact, abs=0.01, rel=0.01)
+
+
+def test_a_seed_fixes_the_draws():
+    first, again, other = (sample_mcmc(HOOK, seed, max_solves=1000) for seed in (6, 6, 7))
+    assert np.array_equal(first.samples, again.samples)
+    assert not np.array_equal(first.samples[:, :50], other.samples[:, :50])
+
+
+@pytest.mark.parametrize(
+    ("problem", "settings", "message"),
+    [
+        (HOOK, {"chains": 1}, "2 or more"),
+        (HOOK, {"max_solves": 10}, "at least 1000"),
+        (FunctionProblem(lambda model: model * np.nan, [0], [1]), {}, "could be solved"),
+    ],
+)
+def test_what_cannot_be_sampled_is_refused(problem, settings, message):
+    with pytest.raises(InputError, match=message):
+        sample_mcmc(problem, 0, **settings)
