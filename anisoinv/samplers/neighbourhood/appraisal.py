@@ -1,0 +1,113 @@
+"""The appraisal stage (Sambridge 1999b): Gibbs sampling of an ensemble's Voronoi cells.
+
+Each cell is given the likelihood of its node, so no forward problem is solved. That is only an
+approximation of the posterior, and a rough one in many dimensions.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.errors import InputError
+from anisoinv.jit import jit
+from anisoinv.samplers.neighbourhood.envelope import Envelope, empty_envelope, trace
+from anisoinv.samplers.neighbourhood.index import Index, empty_index, extend, from_cube, to_cube
+from anisoinv.samplers.problem import checked_box
+
+_BURN_IN = 50  # Sweeps of each chain.
+_GUESSES = 16
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """Resamples (chain, draw, parameter), and the model in whose cell each lies (chain, draw)."""
+
+    samples: Floats
+    cells: Integers
+
+
+def appraise(
+    models: ArrayLike,
+    misfits: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    rng: np.random.Generator,
+    resamples: int = 10_000,
+    chains: int = 4,
+) -> Appraisal:
+    """Resample an ensemble, whose ``models`` have the likelihood exp(−misfit/2).
+
+    A model whose misfit is NaN or infinite keeps its cell, with no probability. Each resample
+    is one sweep through all the axes.
+    """
+    models, misfits = np.asarray(models, float), np.asarray(misfits, float)
+    if models.ndim != 2 or misfits.shape != models.shape[:1]:
+        raise InputError(
+            f"an ensemble is models (model, parameter) with a misfit each, not the shapes "
+            f"{models.shape} and {misfits.shape}"
+        )
+    lower, upper = checked_box(lower, upper, models.shape[1])
+    points = to_cube(models, lower, upper)
+    if not np.all(np.abs(points - 1.5) <= 0.5 + 1e-5):
+        raise InputError("some models of the ensemble are NaN, or lie outside the bounds")
+    misfits = np.where(np.isfinite(misfits), misfits, np.inf)
+    if not np.isfinite(misfits).any():
+        raise InputError(f"none of the {misfits.size:,} models could be solved: narrow the prior")
+    index = empty_index(*models.shape)
+    index.points[:] = np.clip(points, 1, 2)
+    index.members[: misfits.size] = np.arange(misfits.size)
+    extend(index, misfits.size)
+    # The very best models lie side by side, so chains from them would agree too easily. These fit
+    # as well as a typical draw should, and come from all stages of the search.
+    plausible = np.flatnonzero(misfits <= misfits.min() + models.shape[1])
+    starts = plausible[np.linspace(0, plausible.size - 1, chains).astype(int)]
+    draws = _BURN_IN + max(resamples // chains, 1)
+    samples, cells = _gibbs(index, empty_envelope(misfits.size), misfits, starts, draws, rng)
+    return Appraisal(from_cube(samples[:, _BURN_IN:], lower, upper), cells[:, _BURN_IN:])
+
+
+@jit
+def _gibbs(
+    index: Index,
+    line: Envelope,
+    misfits: Floats,
+    starts: Integers,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Integers]:
+    axes = index.points.shape[1]
+    samples = np.empty((starts.size, draws, axes))
+    cells = np.empty((starts.size, draws), np.int64)
+    point, weights = np.empty(axes), np.empty(line.corners.size)
+    # The present cell, then those that the last line along the same axis passed through.
+    guesses, guessed = np.empty((axes, _GUESSES), np.int64), np.ones(axes, np.int64)
+    for chain in range(starts.size):
+        cell = starts[chain]
+        for axis in range(axes):
+            point[axis] = index.points[cell, axis]
+        for draw in range(draws):
+            for axis in range(axes):
+                guesses[axis, 0] = cell
+                trace(index, line, point, axis, guesses[axis, : guessed[axis]])
+                size = line.size[0]
+                guessed[axis] = min(size + 1, _GUESSES)
+                for place in range(1, guessed[axis]):
+                    guesses[axis, place] = line.owners[(place - 1) * size // (guessed[axis] - 1)]
+                least, total = np.inf, 0.0
+                for piece in range(size):
+                    least = min(least, misfits[line.owners[piece]])
+                for piece in range(size):
+                    length = line.corners[piece + 1] - line.corners[piece]
+                    total += length * np.exp((least - misfits[line.owners[piece]]) / 2)
+                    weights[piece] = total
+                if total > 0:  # It is not only if the present cell is too small to have a length.
+                    piece, target = 0, total * rng.random()
+                    while piece < size - 1 and weights[piece] <= target:
+                        piece += 1
+                    cell, length = line.owners[piece], line.corners[piece + 1] - line.corners[piece]
+                    point[axis] = line.corners[piece] + length * rng.random()
+                samples[chain, draw, axis] = point[axis]
+            cells[chain, draw] = cell
+    return samples, cells

@@ -1,0 +1,301 @@
+"""Uniform random walks inside Voronoi cells: the arithmetic of the search.
+
+A good cell is resampled for many iterations, so each keeps a list of all the models within some
+radius of its node. A model cannot bound the cell nearer than half its distance, so a walk that
+stays within half that radius needs the list alone. One that strays further is checked against the
+whole ensemble, and if it has crossed a wall, the model behind the wall joins the list and the
+walk is drawn again from that step. That is rejection sampling: the lists never change the
+distribution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.jit import jit_leaf
+from anisoinv.samplers.neighbourhood.index import (
+    ROUNDING,
+    Index,
+    aligned_rows,
+    extend,
+    group_count,
+    leaves_in_ball,
+    partition,
+    squared_distance,
+)
+from anisoinv.samplers.neighbourhood.lanes import (
+    WIDTH,
+    below,
+    first_lane,
+    larger,
+    largest,
+    load,
+    smaller,
+    smallest,
+    spread,
+    store,
+)
+
+_LONGEST_LIST = 1024
+_LIST_BYTES = 64e6  # For all the lists together, unless they would be too short to be of use.
+
+
+class Lists(NamedTuple):
+    """The neighbours of the cells being resampled. Each cell has a slot."""
+
+    cells: Integers  # (slot,): the model whose cell it is, or -1
+    radii: Floats  # (slot,): the list holds every model that is nearer; 0 if there is no list
+    counts: Integers  # (slot,)
+    offsets: Floats  # (slot, block, axis, lane): neighbour − node; one more axis holds |·|²/2
+    wanted: int  # how many neighbours a new list should have
+    slots: Integers  # (model,): the slot of each model, or -1
+    hints: Floats  # (model,): the radius to try first
+    slack: Floats  # (block, lane): room for the distances to the walls
+    found: Integers  # (model,): room for the models in a ball
+    path: Floats  # (start or end, axis): room for a walk, relative to the node
+
+
+def empty_lists(slots: int, models: int, axes: int) -> Lists:
+    """Lists for ``slots`` cells of an ensemble that will grow to ``models``."""
+    affordable = _LIST_BYTES / (8 * slots * (axes + 1))
+    wanted = int(max(min(16 * 1.45 ** min(axes, 50), _LONGEST_LIST, affordable), 8 * axes))
+    blocks = 2 * wanted // WIDTH + 2
+    return Lists(
+        np.full(slots, -1),
+        np.zeros(slots),
+        np.zeros(slots, np.int64),
+        aligned_rows(slots, blocks, axes + 1),
+        wanted,
+        np.full(models, -1),
+        np.ones(models),
+        aligned_rows(blocks),
+        np.zeros(models, np.int32),
+        np.zeros((2, axes)),
+    )
+
+
+@jit_leaf
+def resample(
+    index: Index,
+    lists: Lists,
+    cells: Integers,
+    parents: Integers,
+    first: int,
+    rng: np.random.Generator,
+) -> None:
+    """Draw the points from ``first`` on, each in the cell that ``parents`` names.
+
+    ``cells`` are all the parents. Points of one parent are successive sweeps of one walk.
+    """
+    _assign_slots(lists, cells)
+    start, end = lists.path[0], lists.path[1]
+    for draw in range(parents.size):
+        cell = parents[draw]
+        continues = draw > 0 and parents[draw - 1] == cell
+        for axis in range(start.size):
+            start[axis] = end[axis] if continues else 0.0
+        _sweep(index, lists, lists.slots[cell], rng)
+        for axis in range(start.size):
+            index.points[first + draw, axis] = min(max(index.points[cell, axis] + end[axis], 1), 2)
+        lists.hints[first + draw] = lists.hints[cell]
+
+
+@jit_leaf
+def admit(index: Index, lists: Lists, models: Integers) -> None:
+    """Let the new ``models`` bound the cells."""
+    for place in range(models.size):
+        index.members[index.size[0] + place] = models[place]
+    extend(index, models.size)
+    for slot in range(lists.cells.size):
+        node, limit = index.points[lists.cells[slot]], lists.radii[slot] ** 2
+        for model in models:
+            if squared_distance(index.points, model, node) < limit:
+                if _is_full(lists, slot):
+                    lists.radii[slot] = 0.0
+                    break
+                _append(index.points, lists, slot, model)
+
+
+@jit_leaf
+def _assign_slots(lists: Lists, cells: Integers) -> None:
+    """Hand the slots of cells that have dropped out to those that are new."""
+    for slot in range(lists.cells.size):
+        lists.cells[slot] = -1
+    for cell in cells:
+        if lists.slots[cell] >= 0:
+            lists.cells[lists.slots[cell]] = cell
+    free = 0
+    for cell in cells:
+        if lists.slots[cell] < 0:
+            while lists.cells[free] >= 0:
+                free += 1
+            lists.cells[free], lists.slots[cell], lists.radii[free] = cell, free, 0.0
+
+
+@jit_leaf
+def _sweep(index: Index, lists: Lists, slot: int, rng: np.random.Generator) -> None:
+    """One step along each axis, from the start of ``path`` to its end."""
+    start, end = lists.path[0], lists.path[1]
+    node = index.points[lists.cells[slot]]
+    axis = 0
+    while axis < node.size:
+        if lists.radii[slot] == 0 or _is_full(lists, slot):
+            _gather(index, lists, slot)
+        _walk(lists, slot, node, axis, rng)
+        squared = 0.0
+        for along in range(node.size):
+            squared += start[along] ** 2
+        furthest = squared
+        for along in range(node.size):
+            squared += end[along] ** 2 - start[along] ** 2
+            furthest = max(furthest, squared)
+        if 4 * furthest <= lists.radii[slot] ** 2:
+            return
+        axis, model = _first_crossing(index, node, lists.path, np.sqrt(furthest))
+        if axis < node.size:
+            _append(index.points, lists, slot, model)
+
+
+@jit_leaf
+def _walk(lists: Lists, slot: int, node: Floats, first: int, rng: np.random.Generator) -> None:
+    """Draw the steps from axis ``first`` on, within the walls that the list knows.
+
+    The point y is on the node's side of the wall of a neighbour w while |w|²/2 − y·w, its
+    slack, is positive. So a step t along an axis needs t·w/slack < 1 for every neighbour.
+    """
+    start, end = lists.path[0], lists.path[1]
+    offsets, axes = lists.offsets[slot], node.size
+    blocks = (lists.counts[slot] + WIDTH - 1) // WIDTH
+    for block in range(blocks):
+        store(lists.slack, (block,), load(offsets, (block, axes)))
+    for axis in range(axes):
+        here = end[axis] if axis < first else start[axis]
+        for block in range(blocks if here else 0):
+            slack = load(lists.slack, (block,)) - load(offsets, (block, axis)) * here
+            store(lists.slack, (block,), slack)
+    step, previous = 0.0, first
+    for axis in range(first, axes):
+        most, least = spread(0.0), spread(0.0)
+        for block in range(blocks):
+            slack = load(lists.slack, (block,)) - load(offsets, (block, previous)) * step
+            store(lists.slack, (block,), slack)
+            ratio = load(offsets, (block, axis)) / larger(slack, 1e-37)
+            most, least = larger(ratio, most), smaller(ratio, least)
+        here = node[axis] + start[axis]
+        low = max(1 - here, -1 / max(-smallest(least), 0.5))
+        high = min(2 - here, 1 / max(largest(most), 0.5))
+        step, previous = low + (high - low) * rng.random(), axis
+        end[axis] = start[axis] + step
+
+
+@jit_leaf
+def _is_full(lists: Lists, slot: int) -> bool:
+    return lists.counts[slot] == lists.offsets.shape[1] * WIDTH
+
+
+@jit_leaf
+def _append(points: Floats, lists: Lists, slot: int, model: int) -> None:
+    block, lane = lists.counts[slot] // WIDTH, lists.counts[slot] % WIDTH
+    offsets, node, axes = lists.offsets[slot, block], points[lists.cells[slot]], points.shape[1]
+    if lane == 0:  # A neighbour at no offset has no wall.
+        for axis in range(axes + 1):
+            store(offsets, (axis,), spread(0.0))
+    squared = 0.0
+    for axis in range(axes):
+        offset = points[model, axis] - node[axis]
+        offsets[axis, lane] = offset
+        squared += offset * offset
+    offsets[axes, lane] = squared / 2 * (1 - ROUNDING)  # Rounding must err towards the inside.
+    lists.counts[slot] += 1
+
+
+@jit_leaf
+def _gather(index: Index, lists: Lists, slot: int) -> None:
+    """Make the cell's list anew, of about its ``wanted`` nearest models."""
+    cell = lists.cells[slot]
+    node, radius = index.points[cell], lists.hints[cell]
+    count = _in_ball(index, node, radius, lists.found)
+    while 2 * count < lists.wanted and count < index.size[0]:
+        radius *= 1 + 2 / node.size
+        count = _in_ball(index, node, radius, lists.found)
+    if count > lists.wanted:
+        for place in range(count):
+            index.keys[place] = squared_distance(index.points, lists.found[place], node)
+        partition(index.keys, lists.found, 0, lists.wanted, count)
+        squared = radius**2
+        for place in range(lists.wanted, count):
+            squared = min(squared, index.keys[place])
+        count, radius = lists.wanted, np.sqrt(squared)
+    lists.counts[slot], lists.radii[slot] = 0, radius
+    lists.hints[cell] = max(radius, 1e-16)
+    for place in range(count):
+        _append(index.points, lists, slot, lists.found[place])
+
+
+@jit_leaf
+def _in_ball(index: Index, centre: Floats, radius: float, found: Integers) -> int:
+    """List the models within ``radius``, and perhaps some just beyond. Returns their number."""
+    count = 0
+    for group in range(group_count(index)):
+        twigs, error = leaves_in_ball(index, group, centre, radius)
+        while twigs:
+            leaf = group * WIDTH + first_lane(twigs)
+            twigs &= twigs - 1
+            squared = spread(0.0)
+            for axis in range(centre.size):
+                offset = load(index.leaves, (leaf, axis)) - index.shift[axis]
+                squared += offset * offset
+            lanes = below(squared, (radius + error) ** 2)
+            while lanes:
+                found[count] = index.members[leaf * WIDTH + first_lane(lanes)]
+                lanes &= lanes - 1
+                count += 1
+    return count
+
+
+@jit_leaf
+def _first_crossing(index: Index, node: Floats, path: Floats, reach: float) -> tuple[int, int]:
+    """The first step of a walk that leaves the cell, and a model whose wall it crosses.
+
+    ``reach`` is how far from the node the walk goes. If it stays inside, the step is the one
+    after the last.
+    """
+    first, culprit = node.size, -1
+    for group in range(group_count(index)):
+        twigs, error = leaves_in_ball(index, group, node, 2 * reach)
+        while twigs:
+            leaf = group * WIDTH + first_lane(twigs)
+            twigs &= twigs - 1
+            slack = spread(0.0)
+            for axis in range(node.size):
+                offset = load(index.leaves, (leaf, axis)) - index.shift[axis]
+                slack += offset * (offset * 0.5 - path[0, axis])
+            least = slack
+            for axis in range(first):
+                offset = load(index.leaves, (leaf, axis)) - index.shift[axis]
+                slack -= offset * (path[1, axis] - path[0, axis])
+                least = smaller(slack, least)
+            lanes = below(least, error * (4 * reach + error))
+            while lanes:
+                model = index.members[leaf * WIDTH + first_lane(lanes)]
+                lanes &= lanes - 1
+                axis = _crossing(index.points[model], node, path)
+                if axis < first:
+                    first, culprit = axis, model
+    return first, culprit
+
+
+@jit_leaf
+def _crossing(neighbour: Floats, node: Floats, path: Floats) -> int:
+    """The first step that takes a walk through the wall of one neighbour, in float64."""
+    slack = 0.0
+    for axis in range(node.size):
+        offset = neighbour[axis] - node[axis]
+        slack += offset * (offset / 2 - path[0, axis])
+    for axis in range(node.size):
+        approach = (neighbour[axis] - node[axis]) * (path[1, axis] - path[0, axis])
+        slack -= approach
+        if slack < 0 < approach:
+            return axis
+    return node.size
