@@ -1,0 +1,1 @@
+"""Reversible-jump sampling of layered profiles, with unknown layer counts and noise."""
