@@ -1,9 +1,11 @@
-"""The one decorator that holds all JIT options."""
+"""The decorators that hold all JIT options."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+
+from anisoinv.jit_cache import DiskCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,5 +15,17 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def jit(function: Function) -> Function:
     """Compile ``function`` at its first call, and keep the result on disk."""
-    compiler = numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy", nogil=True)
-    return cast(Function, compiler(function))
+    return _compiled(function)
+
+
+def jit_leaf(function: Function) -> Function:
+    """`jit` for a function that makes no arrays. Passing arrays to it costs no reference counts."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    compiler = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True, **options)
+    dispatcher = compiler(function)
+    if dispatcher is not function:  # as it is with NUMBA_DISABLE_JIT
+        DiskCache(dispatcher)
+    return cast(Function, dispatcher)

@@ -3,9 +3,10 @@
 import hashlib
 import os
 import secrets
+import shutil
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _BLOCK_BYTES = 1 << 20
@@ -13,21 +14,36 @@ _SEAL_BYTES = 32
 
 
 @contextmanager
-def replacing(path: Path, folder: Path | None = None) -> Iterator[Path]:
+def replacing(path: Path, folder: Path | None = None, clobber: bool = True) -> Iterator[Path]:
     """Give a draft to write, which takes the place of ``path`` once it is whole and on disk.
 
-    The draft lies beside ``path``, or in ``folder``, which must be on the same file system.
+    The draft lies in ``folder`` if that is on the same file system, and else beside ``path``.
+    Without ``clobber``, a file that another process has put there meanwhile stays.
     """
-    folder = folder or path.parent
-    folder.mkdir(parents=True, exist_ok=True)
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if folder is None or folder.stat().st_dev != path.parent.stat().st_dev:
+        folder = path.parent
     draft = folder / f".{path.name}.{secrets.token_hex(4)}.draft"
     try:
         yield draft
         with draft.open("rb+") as stream:
             os.fsync(stream.fileno())
-        draft.replace(path)
+        if not clobber:
+            with suppress(OSError):  # it exists, or this file system has no links
+                path.hardlink_to(draft)
+        if clobber or not path.exists():
+            draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def remove(path: Path) -> None:
+    """Remove a file or a folder, even if another process is doing the same."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def checksum(path: Path) -> str:

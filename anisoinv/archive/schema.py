@@ -103,5 +103,5 @@ class Outcomes:
 
 
 def work_folder(output: Path) -> Path:
-    """Where a run keeps finished jobs, checkpoints and earlier stages until its archive is whole."""
-    return output.with_name(output.name + ".parts")
+    """Where a run keeps finished jobs, checkpoints and earlier stages until it has ended."""
+    return Path(f"{output.resolve()}.parts")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import signal
 import time
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,8 +24,12 @@ CHECKPOINT_INTERVAL_S = 30.0
 _RANDOM_STATE = "_random_state"
 
 
-class Stopped(BaseException):
-    """The run was told to stop. Like ``KeyboardInterrupt``, this is no failure of a job."""
+class Stopped(KeyboardInterrupt):
+    """The run was told to stop, which is no failure of a job. It can be resumed."""
+
+    def __init__(self, signal_number: int = signal.SIGINT) -> None:
+        super().__init__(signal_number)
+        self.signal_number = signal_number
 
 
 @dataclass(frozen=True, slots=True)

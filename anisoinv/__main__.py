@@ -1,0 +1,5 @@
+"""``python -m anisoinv``."""
+
+from anisoinv.cli.main import main
+
+main()

@@ -1,0 +1,174 @@
+"""``init``, ``check``, ``run`` and ``status``."""
+
+import difflib
+import logging
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from anisoinv.cli.options import ConfigArgument, SetOption, shipped_configs
+from anisoinv.errors import InputError
+from anisoinv.runner.launch import become_mpirun, is_spokesman, launched_by_mpi, launched_tasks
+
+if TYPE_CHECKING:
+    from anisoinv.runner.estimate import Estimate
+
+log = logging.getLogger(__name__)
+
+JOBS_FAILED = 3
+
+
+def init(
+    name: Annotated[str | None, typer.Argument(help="Leave it out to see the names.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+) -> None:
+    """Write a shipped config, with its comments, into this folder."""
+    shipped = shipped_configs()
+    if name is None:
+        for stem, path in shipped.items():
+            print(f"{stem:22}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    stem = name.removesuffix(".yaml")
+    if stem not in shipped:
+        near = difflib.get_close_matches(stem, shipped, n=1)
+        hint = f"did you mean {near[0]}? " if near else ""
+        raise InputError(f"no config is named {name}; {hint}There are: {', '.join(shipped)}")
+    target = Path(shipped[stem].name)
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists; pass --overwrite to replace it")
+    target.write_bytes(shipped[stem].read_bytes())
+    print(f"Wrote {target}. Edit it, and then: anisoinv check {target}")
+
+
+def check(
+    config: ConfigArgument,
+    overrides: SetOption = None,
+    trial: Annotated[bool, typer.Option(help="Time a few jobs, for the estimate.")] = True,
+) -> None:
+    """Check a config and its input. Print the data used, priors, jobs, time and disk."""
+    from anisoinv.runner.estimate import estimate
+    from anisoinv.runner.ledger import open_for_resuming
+    from anisoinv.runner.status import status_lines
+    from anisoinv.studies import driver
+
+    checked, study = driver.prepare(config, overrides or ())
+    print("\n".join(study.describe()), flush=True)
+    if checked.output.exists():
+        open_for_resuming(checked.output, driver.provenance(checked, study)).close()
+        print("", *status_lines(checked.output), sep="\n", flush=True)
+    if trial:
+        log.info("timing a few jobs (--no-trial leaves this out)")
+        cost = estimate(study.stages(), checked.output, checked.seed)
+        print("", *_cost_lines(cost), sep="\n")
+        folder = next(parent for parent in checked.output.parents if parent.exists())
+        if shutil.disk_usage(folder).free < 2 * cost.disk_bytes:
+            log.warning("%s may not have room for this run", folder)
+
+
+def _cost_lines(cost: "Estimate") -> list[str]:
+    from anisoinv.runner.progress import duration_text, size_text
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    time = f"time: about {duration_text(cost.seconds())} on one core"
+    if cores and cores > 1:
+        time += f", or {duration_text(cost.seconds(cores))} with -n {cores}"
+    return [
+        *(
+            f"{stage.name}: {stage.jobs:,} jobs"
+            + (f" of about {duration_text(stage.job_s)}" if stage.job_s else ", not timed")
+            for stage in cost.stages
+        ),
+        time,
+        f"disk: up to {size_text(cost.disk_bytes)}, and twice that while results are merged",
+        f"memory: up to {size_text(cost.memory_bytes)} a rank",
+    ]
+
+
+def run(
+    config: ConfigArgument,
+    overrides: SetOption = None,
+    ranks: Annotated[
+        int | None, typer.Option("-n", "--ranks", min=1, help="Start this many MPI ranks.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard the archive and start again.")
+    ] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run again the jobs that failed.")
+    ] = False,
+    join: Annotated[
+        bool,
+        typer.Option(
+            "--join",
+            help="Share the jobs, without MPI, with other processes that also pass --join.",
+        ),
+    ] = False,
+) -> None:
+    """Run a study. Run it again to resume.
+
+    It uses all the ranks that mpirun or srun gives it. Exit status: 0 done, 2 bad input, 3 some
+    jobs failed, 128 + N stopped by signal N, 1 any other error.
+    """
+    if ranks and ranks > 1:
+        if join:
+            raise InputError("--join is for processes without MPI: leave out -n")
+        if not launched_by_mpi():
+            flags = ["--overwrite"] * overwrite + ["--retry-failed"] * retry_failed
+            settings = [f"--set={override}" for override in overrides or ()]
+            become_mpirun(ranks, ["run", *settings, *flags, "--", str(config)])
+        if launched_tasks() not in (ranks, None):
+            raise InputError(f"mpirun or srun started {launched_tasks()} ranks: leave out -n")
+
+    from anisoinv.archive.reader import Archive, count_failures
+    from anisoinv.archive.schema import Status
+    from anisoinv.runner.run import Options
+    from anisoinv.runner.team import Team
+    from anisoinv.studies import driver
+
+    options = Options(overwrite=overwrite, retry_failed=retry_failed, join=join)
+    team = Team() if join or ranks == 1 else Team.as_launched()
+    try:
+        checked, study = team.agree(lambda: driver.prepare(config, overrides or ()))
+        whole = driver.run_study(checked, study, options, team)
+    except KeyboardInterrupt as stop:
+        if is_spokesman():
+            again = "Run it again, without --overwrite," if overwrite else "Run it again"
+            print(f"Stopped. Finished jobs are kept. {again} to resume.", file=sys.stderr)
+        raise typer.Exit(128 + getattr(stop, "signal_number", 2)) from None
+    if not whole:
+        log.info("the other processes have the rest of the jobs")
+        return
+
+    def conclude() -> int:
+        with Archive(checked.output) as archive:
+            if (archive.status == Status.DONE).any():
+                print(study.summary(archive))
+        print(f"Archive: {checked.output}", flush=True)
+        if failures := count_failures(checked.output):
+            log.warning(
+                "%d jobs failed. `anisoinv status %s` says why, and --retry-failed runs them again",
+                failures,
+                shlex.quote(str(checked.output)),
+            )
+        return failures
+
+    if team.lead(conclude):
+        raise typer.Exit(JOBS_FAILED)
+
+
+def status(
+    archive: Annotated[Path, typer.Argument(help="The output of a run.", show_default=False)],
+    every: Annotated[bool, typer.Option("--all", help="List every failure.")] = False,
+) -> None:
+    """Count the jobs that are done, failed and to do. It works while a run goes on."""
+    from anisoinv.runner.status import status_lines
+
+    print("\n".join(status_lines(archive, None if every else 10)))
+
+
+COMMANDS = [init, check, run, status]

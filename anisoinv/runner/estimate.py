@@ -1,0 +1,119 @@
+"""What a run will cost, from a trial of a few of its jobs in a temporary folder."""
+
+import logging
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from anisoinv.archive import reader
+from anisoinv.archive.files import is_sealed
+from anisoinv.archive.provenance import Provenance
+from anisoinv.archive.schema import Status
+from anisoinv.jit_cache import DiskCache
+from anisoinv.runner.ledger import Ledger, stage_place
+from anisoinv.runner.signals import StopSignals
+from anisoinv.runner.stage import Stage
+from anisoinv.runner.worker import Worker
+
+log = logging.getLogger(__name__)
+
+_MOST_UNITS = 8
+_ENOUGH_S = 2.0
+
+
+@dataclass(frozen=True)
+class StageCost:
+    """``job_s`` is the mean CPU time of a job; it is 0 for a cache that is there already."""
+
+    name: str
+    jobs: int
+    job_s: float
+    disk_bytes: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    stages: list[StageCost]
+    memory_bytes: int
+
+    @property
+    def disk_bytes(self) -> float:
+        """At most: what compresses well takes less."""
+        return sum(stage.disk_bytes for stage in self.stages)
+
+    @property
+    def most_jobs(self) -> int:
+        """Those of the costliest stage: more ranks than this would be idle."""
+        return max(self.stages, key=lambda stage: stage.jobs * stage.job_s).jobs
+
+    def seconds(self, ranks: int = 1) -> float:
+        return sum(-(-stage.jobs // ranks) * stage.job_s for stage in self.stages)
+
+
+def estimate(stages: Iterable[Stage], output: Path, seed: int = 0) -> Estimate:
+    """Time a few units of each stage. Nothing is written beside ``output``."""
+    costs: list[StageCost] = []
+    tried: dict[tuple[str, int], list[int]] = {}  # a later stage can only go where the earlier did
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="anisoinv-"))
+        stack.enter_context(threadpool_limits(1))
+        reader.log.disabled = True  # it would warn that the trial's files are unfinished
+        stack.callback(setattr, reader.log, "disabled", False)
+        for stage in stages:
+            _, fingerprint = stage_place(stage, output, "")
+            if stage.shared and stage.output.exists() and is_sealed(stage.output, fingerprint):
+                costs.append(StageCost(stage.name, len(stage.jobs), 0.0, 0.0))
+                continue
+            last = stage.output == output
+            stage.output = Path(folder, f"{len(costs)}.h5")
+            ledger = Ledger(stage, stage.output, Provenance({}))
+            axis = stage.layout.unit, stage.layout.size
+            cost, tried[axis] = _try(ledger, tried.get(axis) or _spread_units(ledger), seed)
+            costs.append(cost)
+            if not last:
+                ledger.survey()
+                ledger.merge("tried")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Estimate(costs, peak if sys.platform == "darwin" else 1024 * peak)
+
+
+def _spread_units(ledger: Ledger) -> list[int]:
+    units = np.flatnonzero((ledger.outcomes.status == Status.TO_DO).any(axis=1))
+    # Steps of the golden ratio spread evenly over the list, however soon they stop.
+    places = (0.5 + 0.618034 * np.arange(_MOST_UNITS if units.size else 0)) % 1
+    return list(dict.fromkeys(units[(places * units.size).astype(int)].tolist()))
+
+
+def _try(ledger: Ledger, units: list[int], seed: int) -> tuple[StageCost, list[int]]:
+    ledger.folder.mkdir(parents=True, exist_ok=True)
+    worker = Worker(ledger.stage, ledger.folder, ledger.fingerprint, seed, StopSignals())
+    left, times, done, reached = set(ledger.pending().tolist()), [], 0, []
+    for unit in units:
+        if done and sum(seconds for seconds, _ in times) > _ENOUGH_S:
+            break
+        reached.append(unit)
+        jobs = sorted(left.intersection(ledger.jobs_of(unit).tolist()))
+        left.difference_update(jobs)
+        start = time.process_time() - DiskCache.seconds_spent
+        report = worker.run(jobs)
+        if report.error is not None:
+            raise report.error
+        if report.failed:
+            log.warning("failed in the trial: %s", report.first_failure)
+        elif jobs:
+            times.append((time.process_time() - DiskCache.seconds_spent - start, len(jobs)))
+        done += report.ended - report.failed
+    worker.close()
+    # The first jobs also open files and import modules.
+    seconds, count = np.sum(times[1:] or times or [(0.0, 1)], axis=0)
+    written = sum(path.stat().st_size for path in ledger.folder.glob("*.part"))
+    disk_bytes = written * ledger.total / max(done, 1)
+    return StageCost(ledger.stage.name, ledger.total, seconds / count, disk_bytes), reached

@@ -1,0 +1,180 @@
+"""What the disk says of a stage: which jobs are left, and the merging of those that have ended."""
+
+import hashlib
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from anisoinv.archive import files, stored
+from anisoinv.archive.parts import Parts, part_files
+from anisoinv.archive.provenance import Provenance
+from anisoinv.archive.schema import Outcomes, Status, work_folder
+from anisoinv.archive.writer import write_archive
+from anisoinv.arrays import Integers
+from anisoinv.errors import InputError
+from anisoinv.runner.stage import EachUnit, Stage
+from anisoinv.runner.worker import checkpoint_folder
+
+log = logging.getLogger(__name__)
+
+
+def stage_place(stage: Stage, output: Path, run_fingerprint: str) -> tuple[Path, str]:
+    """The folder and the fingerprint of a stage's part files.
+
+    Those of a shared stage stay with the run, so that two runs can build one cache at once.
+    """
+    if stage.shared:
+        return work_folder(output), hashlib.sha256(stage.fingerprint.encode()).hexdigest()
+    return work_folder(stage.output), run_fingerprint
+
+
+def open_for_resuming(path: Path, provenance: Provenance) -> h5py.File:
+    """Open an archive that this very run began, and refuse any other file."""
+    try:
+        file = stored.open_file(path)
+    except InputError as error:
+        raise InputError(
+            f"{error}. Choose another output, or pass --overwrite to replace it."
+        ) from None
+    try:
+        provenance.check(path, stored.read_attributes(file))
+    except InputError:
+        file.close()
+        raise
+    return file
+
+
+class Ledger:
+    """A stage's jobs as they stand at its last `survey`. Only rank 0 keeps one."""
+
+    def __init__(self, stage: Stage, output: Path, provenance: Provenance) -> None:
+        self.stage, self._provenance = stage, provenance
+        self.folder, self.fingerprint = stage_place(stage, output, provenance.fingerprint)
+        self._shape = stage.layout.size, len(stage.layout.parts)
+        self.outcomes = self._fresh_outcomes()
+        self.total = self._jobs_with(Status.TO_DO).size
+        self.merged = False
+        self._parts = Parts([], self._shape)
+
+    def survey(self, verify: bool = True) -> None:
+        """Read the part files, and then the archive, into which they may have gone meanwhile."""
+        try:
+            self._parts = Parts(part_files(self.folder, self.fingerprint), self._shape, verify)
+        except FileNotFoundError:
+            return self.survey(verify)
+        self.outcomes, written = self._fresh_outcomes(), None
+        with self._previous() as previous:
+            if previous is not None:
+                written = stored.read_outcomes(previous)
+                if written.status.shape != self._shape:
+                    raise InputError(f"{self.stage.output} has other jobs; pass --overwrite")
+                self.outcomes.update(written)
+        self.outcomes.update(self._parts.outcomes)
+        self.merged = (
+            written is not None
+            and not written.count(Status.TO_DO)
+            and np.array_equal(written.status, self.outcomes.status)
+        )
+
+    def pending(self, retry_failed: bool = False) -> Integers:
+        """The numbers of the jobs to run."""
+        return self._jobs_with(Status.TO_DO, *([Status.FAILED] if retry_failed else []))
+
+    def jobs_of(self, unit: int) -> Integers:
+        starts, stops, _ = self._table
+        return np.flatnonzero((starts <= unit) & (unit < stops))
+
+    def begin(self) -> None:
+        """Write an archive without results, which can be opened from now on."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if not self.stage.shared and not self.stage.output.exists():
+            with files.replacing(self.stage.output, self.folder, clobber=False) as draft:
+                self._write(draft, "begun", self._fresh_outcomes(), None, None)
+
+    def merge(self, event: str) -> None:
+        """Put the part files into the archive."""
+        with files.replacing(self.stage.output, self.folder) as draft, self._previous() as previous:
+            self._write(draft, event, self.outcomes, self._parts, previous)
+            if self.stage.shared:
+                files.seal(draft, self.fingerprint)
+        for path in (*self._parts.paths, checkpoint_folder(self.folder, self.fingerprint)):
+            files.remove(path)
+        self.merged = True
+
+    def _write(
+        self,
+        path: Path,
+        event: str,
+        outcomes: Outcomes,
+        parts: Parts | None,
+        previous: h5py.File | None,
+    ) -> None:
+        earlier = {} if previous is None else stored.read_attributes(previous)
+        attributes: dict[str, Any] = self._provenance.attributes(event, earlier)
+        if self.stage.shared:  # it is no more this run's than another's
+            attributes = {key: attributes[key] for key in ("versions", "created", "history")}
+        layout = replace(
+            self.stage.layout, attributes=attributes | {**self.stage.layout.attributes}
+        )
+        write_archive(path, layout, outcomes, parts, previous)
+
+    @contextmanager
+    def _previous(self) -> Iterator[h5py.File | None]:
+        path = self.stage.output
+        if not path.exists() or (self.stage.shared and not self._is_sound(path)):
+            yield None
+        elif self.stage.shared:
+            with stored.open_file(path) as file:
+                yield file
+        else:
+            with open_for_resuming(path, self._provenance) as file:
+                yield file
+
+    def _is_sound(self, cache: Path) -> bool:
+        sound = files.is_sealed(cache, self.fingerprint)
+        if not sound and not self._parts.paths:
+            log.warning("%s is damaged or out of date, and is built again", cache)
+        return sound
+
+    @cached_property
+    def _table(self) -> tuple[Integers, Integers, Integers]:
+        """The first unit, the end, and the part of each job."""
+        jobs, parts = self.stage.jobs, self.stage.layout.parts
+        if isinstance(jobs, EachUnit):
+            units, order = np.divmod(np.arange(len(jobs)), len(jobs.parts))
+            return units, units + 1, np.array([parts.index(part) for part in jobs.parts])[order]
+        table = np.empty((3, len(jobs)), int)
+        for index in range(len(jobs)):
+            job = jobs[index]
+            table[:, index] = job.units.start, job.units.stop, parts.index(job.part)
+        return table[0], table[1], table[2]
+
+    def _jobs_with(self, *states: Status) -> Integers:
+        """The jobs that have a unit in one of these states."""
+        starts, stops, parts = self._table
+        counts = np.zeros((self._shape[0] + 1, self._shape[1]), int)
+        np.cumsum(np.isin(self.outcomes.status, states), axis=0, out=counts[1:])
+        return np.flatnonzero(counts[stops, parts] > counts[starts, parts])
+
+    def _fresh_outcomes(self) -> Outcomes:
+        """Before any job has run. What no job covers is skipped."""
+        starts, stops, parts = self._table
+        changes = np.zeros((self._shape[0] + 1, self._shape[1]), int)
+        np.add.at(changes, (starts, parts), 1)
+        np.add.at(changes, (stops, parts), -1)
+        covered = changes.cumsum(axis=0)[:-1] > 0
+        outcomes = Outcomes(np.where(covered, Status.TO_DO, Status.SKIPPED).astype(np.int8))
+        names = self.stage.layout.parts
+        for key, reason in self.stage.skipped.items():
+            unit, chosen = (key[0], [key[1]]) if isinstance(key, tuple) else (key, names)
+            for part in map(names.index, chosen):
+                outcomes.status[unit, part] = Status.SKIPPED
+                outcomes.reasons[int(unit), part] = reason
+        return outcomes

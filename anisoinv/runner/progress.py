@@ -1,0 +1,99 @@
+"""Progress on stderr: a bar on a terminal, and a line now and then in a log file."""
+
+import os
+import sys
+import time
+from collections import deque
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn
+from rich.progress import Progress as Bar
+
+from anisoinv.runner.launch import TERMINAL_VARIABLE
+
+_FIRST_LINE_S = 5.0
+_LONGEST_SILENCE_S = 120.0
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{1e3 * seconds:.3g} ms"
+    if seconds < 99.5:
+        return f"{seconds:.2g} s"
+    if seconds < 99.5 * 60:
+        return f"{seconds / 60:.2g} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 72 * 3600 else f"{seconds / 86400:.1f} days"
+
+
+def size_text(size: float) -> str:
+    for unit in ("kB", "MB", "GB"):
+        size /= 1000
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+    return f"{size / 1000:.3g} TB"
+
+
+class Progress:
+    """Counts the jobs of a stage. ``total`` is None if other processes share it unseen."""
+
+    def __init__(self, name: str, total: int | None, already: int = 0) -> None:
+        self.name, self.total = name, total
+        self.ended, self.failed = already, 0
+        self._start = time.monotonic()
+        self._next_line = _FIRST_LINE_S
+        self._marks = deque([(0.0, already)], maxlen=2)
+        self._left_s: float | None = None
+        terminal = total and (sys.stderr.isatty() or TERMINAL_VARIABLE in os.environ)
+        self._bar = Bar(
+            BarColumn(bar_width=20),
+            TextColumn("{task.description}", markup=False),
+            console=Console(stderr=True, force_terminal=True),
+            refresh_per_second=2,
+            transient=True,
+            disable=not terminal,
+        )
+        self._task = self._bar.add_task(str(self), total=total, completed=already)
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+        self._left_s = None
+        self._print()
+
+    def __str__(self) -> str:
+        count = f"{self.ended:,} jobs"
+        if self.total:
+            count = f"{self.ended:,} of {self.total:,} jobs ({100 * self.ended // self.total} %)"
+        failed = f", {self.failed:,} failed" if self.failed else ""
+        left = f", about {duration_text(max(self._left_s, 1))} left" if self._left_s else ""
+        return f"{self.name}: {count}{failed} in {duration_text(self._elapsed())}{left}"
+
+    def advance(self, ended: int, failed: int) -> None:
+        self.ended += ended
+        self.failed += failed
+        now = self._elapsed()
+        # The rate is that of the later part of the run: the first jobs may wait for the compiler.
+        since, before = self._marks[0]
+        if self.total and self.ended > before:
+            self._left_s = (self.total - self.ended) * (now - since) / (self.ended - before)
+        if now > 2 * self._marks[-1][0] and self.ended >= self._marks[-1][1] + 16:
+            self._marks.append((now, self.ended))
+        if not self._bar.disable:
+            self._bar.update(self._task, completed=self.ended, description=str(self))
+        elif now >= self._next_line and self.ended != self.total:
+            self._print()
+            self._next_line = now + min(max(now / 4, _FIRST_LINE_S), _LONGEST_SILENCE_S)
+
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    def _print(self) -> None:
+        try:
+            print(self, file=sys.stderr, flush=True)
+        except OSError:  # a full or closed log is no reason to stop the work
+            return

@@ -1,0 +1,253 @@
+"""Running stages one after another, from wherever an earlier run left off."""
+
+import json
+import logging
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from anisoinv.archive import files, stored
+from anisoinv.archive.provenance import Provenance
+from anisoinv.archive.reader import count_failures, current_outcomes
+from anisoinv.archive.schema import Status, work_folder
+from anisoinv.archive.writer import rewrite_archive
+from anisoinv.arrays import Integers
+from anisoinv.errors import InputError
+from anisoinv.runner.claims import Claims
+from anisoinv.runner.dispatch import dispatch
+from anisoinv.runner.ledger import Ledger, open_for_resuming, stage_place
+from anisoinv.runner.presence import Presence, live_runs
+from anisoinv.runner.progress import Progress, duration_text
+from anisoinv.runner.signals import StopSignals
+from anisoinv.runner.stage import Stage
+from anisoinv.runner.team import Team
+from anisoinv.runner.worker import Worker
+
+log = logging.getLogger(__name__)
+
+Value = TypeVar("Value")
+
+_ROUNDS = 3
+_LONGEST_WAIT_S = 15.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to treat what is on disk.
+
+    Parameters
+    ----------
+    overwrite : bool
+        Discard the archive and all unfinished work on it.
+    retry_failed : bool
+        Run again the jobs that failed.
+    join : bool
+        Share the jobs with other processes that do the same, through the file system.
+    """
+
+    overwrite: bool = False
+    retry_failed: bool = False
+    join: bool = False
+
+    def __post_init__(self) -> None:
+        if self.join and (self.overwrite or self.retry_failed):
+            raise InputError(
+                "--join goes with neither --overwrite nor --retry-failed: each process would "
+                "undo the others' work. Use those in a run of their own."
+            )
+
+
+def run_stages(
+    stages: Iterable[Stage],
+    output: Path,
+    *,
+    seed: int = 0,
+    provenance: Callable[[], Provenance] = lambda: Provenance({}),
+    options: Options = Options(),  # noqa: B008
+    team: Team | None = None,
+) -> bool:
+    """Run all that is left of ``stages``, of which the last writes ``output``.
+
+    Every rank calls this. Returns False if it leaves the rest to other processes that joined.
+    """
+    team = team or Team.as_launched()
+    with team.never_hanging(), StopSignals() as signals, threadpool_limits(1):
+        run = _Run(output, seed, options, team, signals)
+        try:
+            return run.through(stages, provenance)
+        finally:
+            run.leave()
+
+
+class _Run:
+    """One rank's part in a run. Methods that `Team.lead` calls run on rank 0 alone."""
+
+    def __init__(
+        self, output: Path, seed: int, options: Options, team: Team, signals: StopSignals
+    ) -> None:
+        self._output, self._seed, self._options = output, seed, options
+        self._team, self._signals = team, signals
+        self._folder = work_folder(output)
+        self._presence = Presence(self._folder, options.join)
+        self._whole = False
+        self._provenance: Provenance
+        self._ledger: Ledger
+
+    def through(self, stages: Iterable[Stage], provenance: Callable[[], Provenance]) -> bool:
+        fingerprint = self._team.lead(self._breakable(lambda: self._enter(provenance())))
+        if fingerprint is not None:
+            remaining = iter(stages)
+            while stage := self._team.agree(self._breakable(lambda: next(remaining, None))):
+                place = stage_place(stage, self._output, fingerprint)
+                worker = Worker(stage, *place, self._seed, self._signals)
+                if self._options.join and not self._share(stage, worker):
+                    return False
+                self._finish(stage, worker)
+        self._whole = True
+        return True
+
+    def leave(self) -> None:
+        """The last to leave a whole archive clears up. A retry will want the earlier stages."""
+        if self._team.rank > 0:
+            return
+        self._presence.leave()
+        with suppress(OSError):
+            if self._whole and self._folder.exists() and not live_runs(self._folder):
+                keep = self._folder.glob("*.h5") if count_failures(self._output) else ()
+                self._clear_folder(*(path.name for path in keep))
+            self._folder.rmdir()
+
+    def _breakable(self, step: Callable[[], Value]) -> Callable[[], Value]:
+        def broken_into() -> Value:
+            with self._signals.breakable():
+                return step()
+
+        return broken_into
+
+    def _clear_folder(self, *keep: str) -> None:
+        for path in self._folder.iterdir():
+            if path.name not in keep:
+                files.remove(path)
+
+    def _enter(self, provenance: Provenance) -> str | None:
+        """Take charge of the output. Gives the run's fingerprint, or None if nothing is left."""
+        self._provenance = provenance
+        if self._output.is_dir():
+            raise InputError(f"the output {self._output} is a folder: name a file in it")
+        if any(self._output.resolve() == Path(e["path"]).resolve() for e in provenance.inputs):
+            raise InputError(f"the output {self._output} is one of the input files")
+        if not self._options.overwrite and self._is_whole(relabel=False):
+            log.info("%s is complete: no job is left to do", self._output)
+            return None
+        try:
+            self._presence.enter()
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(f"the output {self._output} cannot be written: {error}") from None
+        if self._options.overwrite:
+            self._clear_folder(self._presence.name)
+            self._output.resolve().unlink(missing_ok=True)
+        return None if self._is_whole(relabel=True) else provenance.fingerprint
+
+    def _is_whole(self, relabel: bool) -> bool:
+        """Whether the archive is finished. With ``relabel``, it takes on the config's metadata."""
+        if not self._output.exists():
+            return False
+        with open_for_resuming(self._output, self._provenance) as file:
+            written = stored.read_outcomes(file)
+            if written.count(Status.TO_DO):
+                return False
+            if (current_outcomes(self._output).status != written.status).any():
+                return False
+            if self._options.retry_failed and count_failures(self._output):
+                return False
+            config = json.loads(file.attrs["config"])
+            if config.get("metadata") == self._provenance.config.get("metadata"):
+                return True
+            if relabel:
+                with files.replacing(self._output, self._folder) as draft:
+                    rewrite_archive(draft, file, config=self._provenance.config)
+                log.info("%s now has the new metadata", self._output)
+            return relabel
+
+    def _finish(self, stage: Stage, worker: Worker) -> None:
+        """Do what is left of a stage with the whole team, and merge it."""
+        start = time.monotonic()
+        pending = self._team.lead(lambda: self._begin(stage))
+        for _ in range(_ROUNDS):
+            if pending is None:
+                return
+            if pending.size:
+                with ExitStack() as stack:
+                    progress = None
+                    if self._team.rank == 0:
+                        total = self._ledger.total
+                        progress = Progress(stage.name, total, total - pending.size)
+                        self._presence.doing = stack.enter_context(progress)
+                    dispatch(self._team, worker, pending, progress)
+            pending = self._team.lead(lambda: self._merge(start))
+        if pending is not None:
+            self._team.lead(self._give_up)
+
+    def _begin(self, stage: Stage) -> Integers | None:
+        """The jobs to do, or None if the stage's file is up to date."""
+        self._ledger = ledger = Ledger(stage, self._output, self._provenance)
+        with self._signals.breakable():
+            ledger.survey()
+        retry = self._options.retry_failed
+        pending = ledger.pending(retry)
+        # A retry in an earlier stage changes the copy of it that this one embeds.
+        if ledger.merged and not pending.size and not (retry and stage.layout.embedded):
+            return None
+        if pending.size < ledger.total and not self._options.join:
+            log.info("%s: resuming, with %d jobs left to do", stage.name, pending.size)
+        ledger.begin()
+        return pending
+
+    def _merge(self, start: float) -> Integers | None:
+        """Write the stage's file, unless results have been lost, whose jobs are then returned."""
+        self._presence.doing = f"{self._ledger.stage.name}: merging the results"
+        self._ledger.survey()
+        if (lost := self._ledger.pending()).size:
+            return lost
+        ranks = f"{self._team.size} ranks" if self._team.size > 1 else "one process"
+        self._ledger.merge(f"finished after {duration_text(time.monotonic() - start)} on {ranks}")
+        return None
+
+    def _give_up(self) -> None:
+        raise OSError(
+            f"results that were written to {self._ledger.folder} cannot be read back: "
+            "it must be on a sound disk that all ranks share"
+        )
+
+    def _share(self, stage: Stage, worker: Worker) -> bool:
+        """Do blocks of jobs beside other processes. True once the stage is ours to `_finish`."""
+        ledger = Ledger(stage, self._output, self._provenance)
+        ledger.begin()
+        claims = Claims(ledger.folder / f"{ledger.fingerprint[:16]}-claims", self._presence)
+        wait_s = 0.05
+        with Progress(stage.name, None) as progress:
+            self._presence.doing = progress
+            while True:
+                claims.look()
+                ledger.survey(verify=False)
+                pending, before = ledger.pending(), progress.ended
+                if ledger.merged or (not pending.size and claims.take("merge")):
+                    return True
+                for block in claims.take_blocks(pending, len(stage.jobs)):
+                    report = worker.run(block.tolist())
+                    progress.advance(report.ended, report.failed)
+                    if report.error is not None:
+                        raise report.error
+                worker.close()
+                if progress.ended > before:
+                    continue
+                # One stays to the end, in case another dies; all stay if a later stage needs them.
+                if stage.output == self._output and not claims.is_eldest():
+                    return False
+                with self._signals.breakable():
+                    time.sleep(wait_s := min(1.5 * wait_s, _LONGEST_WAIT_S))

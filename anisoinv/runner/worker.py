@@ -1,0 +1,102 @@
+"""Running jobs, and keeping their results."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from anisoinv.archive.parts import PartWriter
+from anisoinv.archive.schema import Result
+from anisoinv.errors import InputError
+from anisoinv.runner.signals import StopSignals
+from anisoinv.runner.stage import Job, JobContext, Stage, Stopped
+
+# What bad numbers in one cell can raise. Anything else is wrong with the machine or the program.
+_FAILURES = (ValueError, ArithmeticError, RuntimeError)
+
+
+@dataclass(slots=True)
+class Report:
+    """How a batch of jobs went. ``error`` is what ends the run, if anything does."""
+
+    ended: int = 0
+    failed: int = 0
+    seconds: float = 0.0
+    first_failure: str = ""
+    error: BaseException | None = None
+
+
+class Worker:
+    """Does the jobs of one stage that one process is given."""
+
+    def __init__(
+        self, stage: Stage, folder: Path, fingerprint: str, seed: int, signals: StopSignals
+    ) -> None:
+        self._stage, self._seed, self._signals = stage, seed, signals
+        self._checkpoints = checkpoint_folder(folder, fingerprint)
+        self._parts = PartWriter(folder, fingerprint)
+
+    def close(self) -> None:
+        self._parts.close()
+
+    def run(self, indices: Iterable[int], halted: Callable[[], bool] = lambda: False) -> Report:
+        """Do some jobs, or as many as end before ``halted``. This raises nothing."""
+
+        def stopping() -> bool:
+            return bool(self._signals.received) or halted()
+
+        report, start = Report(), time.monotonic()
+        try:
+            for index in indices:
+                if halted():
+                    break
+                self._do(self._stage.jobs[index], stopping, report)
+        except Stopped:
+            pass
+        except BaseException as error:
+            report.error = error
+        if self._signals.received:  # and any error may be the echo of our breaking in
+            report.error = Stopped(self._signals.received)
+        report.seconds = time.monotonic() - start
+        return report
+
+    def _do(self, job: Job, stopping: Callable[[], bool], report: Report) -> None:
+        context = JobContext(self._seed, str(job), self._checkpoints, stopping)
+        with self._signals.breakable(at_once=False):
+            results = self._results(job, context)
+        part, skipped, failure = self._stage.layout.parts.index(job.part), self._stage.skipped, ""
+        for unit, result in zip(job.units, results, strict=True):
+            if unit in skipped or (unit, job.part) in skipped:
+                continue
+            if isinstance(result, Exception):
+                self._signals.check()
+                failure = f"{job}: {_reason(result)}"
+                self._parts.add_failure(unit, part, failure)
+            else:
+                self._parts.add(unit, part, result)
+        context.discard_checkpoint()
+        report.ended += 1
+        report.failed += bool(failure)
+        report.first_failure = report.first_failure or failure
+
+    def _results(self, job: Job, context: JobContext) -> Sequence[Result | Exception]:
+        try:
+            results = self._stage.work(job, context)
+        except _FAILURES as error:
+            return [error] * len(job.units)
+        except Exception as error:
+            error.add_note(f"This happened in the job {job}.")
+            raise
+        return [results] if isinstance(results, dict) else results
+
+
+def checkpoint_folder(folder: Path, fingerprint: str) -> Path:
+    return folder / f"{fingerprint[:16]}-checkpoints"
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, InputError) or error.__traceback__ is None:
+        return str(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"

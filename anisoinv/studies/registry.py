@@ -1,0 +1,21 @@
+"""The studies, by the name that a config gives. Each is imported only when it is used."""
+
+from pkgutil import resolve_name
+from typing import Any
+
+# For each: the class of its config, and its class, which fits `anisoinv.runner.stage.Study`.
+STUDIES = {
+    name: (
+        f"anisoinv.studies.{name}.config:{name.title()}Config",
+        f"anisoinv.studies.{name}.study:{name.title()}Study",
+    )
+    for name in ("maps", "azimuthal", "radial")
+}
+
+
+def config_class(name: str) -> Any:
+    return resolve_name(STUDIES[name][0])
+
+
+def study_class(name: str) -> Any:
+    return resolve_name(STUDIES[name][1])

@@ -1,0 +1,113 @@
+"""The cache of compiled code: reused, shared, and never a reason to stop or to be wrong."""
+
+import fcntl
+import importlib
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from anisoinv.jit_cache import DiskCache
+
+CALLEE = """
+from anisoinv.jit import jit_leaf
+FACTOR = {factor}
+
+@jit_leaf
+def scale(values):
+    return FACTOR * values[0] {offset}
+"""
+CALLER = """
+from anisoinv.jit import jit
+import callee
+
+@jit
+def total(values):
+    return callee.scale(values) + 1.0
+"""
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Imports the two modules as a new process would. Gives the answer and the compilations."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def load(factor=2.0, offset=""):
+        (tmp_path / "callee.py").write_text(CALLEE.format(factor=factor, offset=offset))
+        importlib.invalidate_caches()
+        try:
+            total = importlib.import_module("caller").total
+            return total(np.array([3.0])), sum(total.stats.cache_misses.values())
+        finally:
+            del sys.modules["caller"], sys.modules["callee"]
+
+    return load
+
+
+def test_a_second_process_compiles_nothing(fresh):
+    before = DiskCache.seconds_spent
+    assert fresh() == (7.0, 1)
+    assert fresh() == (7.0, 0)
+    assert DiskCache.seconds_spent > before
+
+
+def test_a_caller_follows_its_callee_and_its_constants(fresh, tmp_path):
+    assert fresh() == (7.0, 1)
+    assert fresh(offset="+ 10.0") == (17.0, 1)
+    assert fresh(factor=3.0, offset="+ 10.0") == (20.0, 1)
+    assert len(list(tmp_path.glob("__pycache__/*.compiled"))) == 2
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:100], lambda b: b"", lambda b: b[:-9] + b"x" * 9])
+def test_a_damaged_cache_is_rebuilt(fresh, tmp_path, damage):
+    fresh()
+    for path in tmp_path.glob("__pycache__/*.compiled"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert fresh() == (7.0, 1)
+    assert fresh() == (7.0, 0)
+
+
+def test_a_read_only_install_uses_the_home_folder(fresh, tmp_path):
+    (tmp_path / "__pycache__").touch()  # bars the folder even to root
+    assert fresh() == (7.0, 1)
+    assert fresh() == (7.0, 0)
+    assert list((tmp_path / "home").rglob("*.compiled"))
+
+
+def test_with_nowhere_to_write_it_still_runs(fresh, tmp_path):
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    assert fresh() == (7.0, 1)
+
+
+def test_without_file_locks_it_still_caches(fresh, monkeypatch):
+    def no_locks(*_):
+        raise OSError(37, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    assert fresh() == (7.0, 1)
+    assert fresh() == (7.0, 0)
+
+
+def test_it_waits_for_the_process_that_is_compiling(fresh, tmp_path):
+    fresh()
+    (compiled,) = tmp_path.glob("__pycache__/caller.*.compiled")
+    hidden = compiled.rename(tmp_path / "hidden")
+    with (tmp_path / "__pycache__" / "caller.total.lock").open("ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+
+        def finish():
+            time.sleep(0.3)
+            hidden.rename(compiled)
+            fcntl.flock(lock, fcntl.LOCK_UN)
+
+        other = threading.Thread(target=finish)
+        other.start()
+        assert fresh() == (7.0, 0)
+        other.join()
