@@ -22,6 +22,7 @@ class Dataset:
     about: str
     citation: str
     patterns: tuple[str, ...]
+    holds_paths: bool = False
 
 
 DATASETS = {
@@ -29,14 +30,19 @@ DATASETS = {
         "paths of Rayleigh modes 0-6 and Love modes 0-5, 35-177 s",
         "Visser, Trampert & Kennett (2008); as distributed by Auer et al. (2014)",
         ("summ.*",),
+        holds_paths=True,
     ),
     "etl97-paths": Dataset(
-        "paths of fundamental modes", "Ekström, Tromp & Larson (1997)", ("[LR]0*.txt*",)
+        "paths of fundamental modes",
+        "Ekström, Tromp & Larson (1997)",
+        ("[LR]0*.txt*",),
+        holds_paths=True,
     ),
     "yunnan": Dataset(
         "inter-station Rayleigh velocities, 5-40 s, and the model published from them",
         "Liu et al. (2019); MIT licence",
         ("*phaseDisp*",),
+        holds_paths=True,
     ),
     "gdm52": Dataset(
         "global dispersion model of the fundamental modes, 25-250 s, with Rayleigh 2ψ",

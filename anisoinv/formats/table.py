@@ -118,19 +118,23 @@ class Table:
     def __len__(self) -> int:
         return self.lines.size
 
+    @property
+    def has_header(self) -> bool:
+        return any(self._header.headings)
+
     def unit(self, name: str) -> str:
         """The unit that the heading of a column states, if any."""
         return self._header.units.get(name, "")
 
-    def numbers(self, name: str, unit: str | None = None) -> Floats:
+    def numbers(self, name: str, unit: str | None = None, *, raw: bool = False) -> Floats:
         """A column in its `Column.unit`; NaN where a cell, or the column, is missing.
 
-        `unit` is that of the file, and overrides what the heading says.
+        `unit` is that of the file, and overrides what the heading says. `raw` converts nothing.
         """
         if name not in self:
             return np.full(len(self), np.nan)
         wanted, given = self._columns[name].unit, unit or self.unit(name)
-        if not wanted or given in ("", wanted):
+        if raw or not wanted or given in ("", wanted):
             return self._values[name]
         if (given, wanted) not in _FACTORS:
             raise InputError(f"{self.text.path}: {name} must be in {wanted}, not in {given}")
@@ -141,7 +145,7 @@ class Table:
         return self._values[name]
 
     def choice(self, name: str, spellings: Mapping[str, str]) -> NDArray[np.str_]:
-        """A column of words, each replaced by the meaning that its lower case has in `spellings`."""
+        """A column of words, each replaced by what its lower case means in `spellings`."""
         found, index = np.unique(self._values[name], return_inverse=True)
         meanings = np.array([spellings.get(word.lower(), "") for word in found])[index]
         allowed = " or ".join(dict.fromkeys(spellings.values()))

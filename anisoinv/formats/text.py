@@ -115,7 +115,9 @@ class Text:
         self.content: Integers = np.flatnonzero(~is_comment & (starts != "")) + 1
         if not self.content.size:
             raise InputError(f"{path} holds no data")
-        self._sample = self._lines_at(self.content[:: 1 + self.content.size // 200])
+        # Runs of lines, because single ones may fall in step with a pattern in the file.
+        runs = np.linspace(0, self.content.size, 15, dtype=int)[:, None] + np.arange(10)
+        self._sample = self._lines_at(np.unique(self.content.take(runs, mode="clip")))
         self.separator = _find_separator(self._sample)
 
     def line(self, line: int) -> str:

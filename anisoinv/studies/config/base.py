@@ -55,7 +55,8 @@ class Section(BaseModel):
 
 
 def _path(value: Any) -> str:
-    if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
+    is_text = isinstance(value, str | os.PathLike) or type(value) is int
+    if not is_text or not str(value).strip() or "\0" in str(value):
         raise ValueError(f"must be a path, not {value!r}")
     return str(datasets.absolute(str(value), getattr(value, "folder", Path())))
 
@@ -249,4 +250,4 @@ class StudyConfig(Section):
     likelihood: Literal["gaussian", "reduced"] = "gaussian"
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     output: ConfigPath
-    metadata: dict[str, Annotated[str, BeforeValidator(_as_text)]] = {}  # noqa: RUF012
+    metadata: dict[str, Annotated[str, BeforeValidator(_as_text)]] = {}

@@ -1,0 +1,181 @@
+"""What a depth study starts from: a grid, and the data and reference model of each cell."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from anisoinv.arrays import Booleans
+from anisoinv.earth.model import EarthModel
+from anisoinv.earth.prem import on_prem, prem
+from anisoinv.errors import InputError
+from anisoinv.formats import datasets
+from anisoinv.formats.crusts import find_crust, read_crust
+from anisoinv.formats.dispersion_table import DispersionTable, distinct_points
+from anisoinv.formats.models import is_card, read_layers, read_model
+from anisoinv.formats.text import Text
+from anisoinv.modes.labels import Modes
+from anisoinv.sphere import grids
+from anisoinv.studies.config.base import Errors, StudyConfig
+from anisoinv.studies.observations import Observations, some_cells
+from anisoinv.studies.sources import Continuous, Source, read_entry
+
+log = logging.getLogger(__name__)
+
+_TERM_COLUMNS = {"velocity": "velocity_km_s", "2psi": "cos2psi and sin2psi, or amp2psi"}
+
+
+@dataclass(frozen=True, eq=False)
+class References:
+    """The reference model of each cell: `model` takes the cell's edges."""
+
+    name: str
+    files: list[Path]
+    model: Callable[[float, float, float, float], EarthModel]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The input of a depth study, all of it checked.
+
+    Attributes
+    ----------
+    has_data : (cell,) bool
+    input_files : list of Path
+        Those of the data and of the crust.
+    """
+
+    grid: grids.Grid
+    observations: Observations
+    references: References
+    errors: Errors
+    has_data: Booleans
+    input_files: list[Path]
+
+    @property
+    def modes(self) -> Modes:
+        return self.observations.modes
+
+    def reference(self, cell: int) -> EarthModel:
+        """The crust averaged over a cell, on PREM."""
+        return self.references.model(*self.grid.bounds(cell))
+
+    def describe(self) -> list[str]:
+        """Lines that say which data, errors, crust and cells are used."""
+        lines = list(self.observations.describe())
+        for term, counts in self.observations.counts.items():
+            rule = self.errors.velocity if term == "velocity" else self.errors.anisotropy
+            fewest, most = counts[self.has_data].min(), counts.max()
+            lines.append(
+                f"{term}: {f'{fewest} to ' * int(fewest < most)}{most} modes a cell; errors "
+                f"{100 * rule.default:g} % where not given, times {rule.scale:g}, "
+                f"at least {100 * rule.floor:g} %"
+            )
+        if width := self.errors.correlation_octaves:
+            share = self.errors.independent_share
+            lines.append(f"errors correlate over {width:g} octaves; independent share {share:g}")
+        lines.append(f"crust: {self.references.name}")
+        size = f"{len(self.grid):,} cell{'s' * (len(self.grid) > 1)} of {self.grid.size_deg:.3g}°"
+        return [*lines, f"grid: {size}, {self.has_data.sum():,} with data"]
+
+
+def load_cells(config: StudyConfig, terms: Sequence[str], wave: str | None = None) -> Cells:
+    """Read and check the data, crust and grid of a config.
+
+    Parameters
+    ----------
+    terms : "velocity", "2psi" or both
+        What the study inverts.
+    wave : "rayleigh" or "love", optional
+        The only wave that it can use.
+    """
+    terms = [terms] if isinstance(terms, str) else list(terms)
+    # Before any file is read, so that a grid past the limit is refused at once.
+    grid = None if isinstance(config.grid, str) else config.grid.build()
+    sources, files = _read_sources(config, terms, wave)
+    grid = grid or _grid_of_data(sources)
+    observations = Observations(sources, grid, terms, config.errors)
+    has_data = np.any(list(observations.counts.values()), axis=0)
+    if not has_data.any():
+        raise _nothing_on_grid(sources, grid)
+    if not has_data.all():
+        log.warning(f"no data in {some_cells(grid, np.flatnonzero(~has_data))}: left out")
+    references = load_references(config.crust)
+    files = list(dict.fromkeys([*files, *references.files]))
+    return Cells(grid, observations, references, config.errors, has_data, files)
+
+
+def load_references(crust: str) -> References:
+    """The reference models that the key `crust` stands for."""
+    if crust == "prem":
+        return References("PREM's, in every cell", [], lambda *_: prem())
+    path = datasets.locate(crust)
+    if path.is_dir():
+        name, files = find_crust(path)
+        return References(f"{name}, averaged over each cell", files, read_crust(path).model)
+    path, *others = datasets.resolve(crust)
+    if others or path.name.lower().startswith(("crust1.", "cntype", "cnelev")):
+        raise InputError(f"crust: give the folder {path.parent}, not files in it")
+    text = Text(path)
+    if is_card(text):
+        name, model = f"the whole model {path.name}", read_model(path)
+    else:  # PREM's mantle takes the place of the half-space
+        name = f"the layers of {path.name}"
+        model = on_prem(0.0, *(column[:-1] for column in read_layers(text)))
+    return References(f"{name}, in every cell", [path], lambda *_: model)
+
+
+def _read_sources(
+    config: StudyConfig, terms: Sequence[str], wave: str | None
+) -> tuple[list[Source], list[Path]]:
+    sources, files, unused = [], [], []
+    for entry in config.data:
+        found: list[Source] = []
+        if wave is None or entry.wave in (None, wave):
+            found, read = read_entry(entry, terms, wave)
+            files += read
+        if not found:
+            selection = entry.model_dump(
+                mode="json",
+                include={"wave", "overtones", "periods_s", "period_range_s", "kind", "terms"},
+                exclude_none=True,
+            )
+            wanted = " or ".join(f"{term} data ({_TERM_COLUMNS[term]})" for term in terms)
+            chosen = ", ".join(f"{key}: {value}" for key, value in selection.items())
+            unused.append(
+                f"{entry.path} has no {wanted}"
+                + (f" of {wave.title()} waves" if wave else "")
+                + (f" within the selection {chosen}" if chosen else "")
+            )
+        sources += found
+    if not sources:
+        raise InputError("\n".join(unused))
+    for message in unused:
+        log.warning(f"{message}: left out")
+    return sources, files
+
+
+def _grid_of_data(sources: Sequence[Source]) -> grids.Grid:
+    """Cells around every point that has data; if the sources have none, the first one's own."""
+    places = []
+    for source in sources:
+        if isinstance(table := source.content, DispersionTable):
+            has_any = np.any([np.isfinite(c).any(axis=0) for c in table.columns.values()], axis=0)
+            places.append(np.array([table.latitude, table.longitude])[:, has_any])
+    if not places and isinstance(sources[0].content, Continuous):
+        return sources[0].content.own_grid()
+    latitude, longitude = np.hstack(places)
+    first, _ = distinct_points(latitude, longitude)
+    return grids.around(latitude[first], longitude[first])
+
+
+def _nothing_on_grid(sources: Sequence[Source], grid: grids.Grid) -> InputError:
+    table = next(s.content for s in sources if isinstance(s.content, DispersionTable))
+    return InputError(
+        f"no data in any of the grid's {some_cells(grid, np.arange(len(grid)))}: those of "
+        f"{sources[0].name} lie at latitudes {table.latitude.min():g} to {table.latitude.max():g} "
+        f"and longitudes {table.longitude.min():g} to {table.longitude.max():g}. Are latitude and "
+        "longitude swapped? `grid: data` takes the data's own points"
+    )

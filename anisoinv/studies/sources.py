@@ -1,0 +1,254 @@
+"""The entries of `data`, whatever their format, as dispersion that can be had on any grid."""
+
+import difflib
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from anisoinv.archive.reader import Archive
+from anisoinv.arrays import Booleans, Floats
+from anisoinv.earth.prem import prem
+from anisoinv.errors import InputError
+from anisoinv.formats import datasets
+from anisoinv.formats.dispersion_rows import (
+    LARGEST_TYPICAL_FRACTION,
+    RELATIVE_UNITS,
+    TERMS,
+    Rows,
+    read_rows,
+)
+from anisoinv.formats.dispersion_table import DispersionTable, distinct_modes, join_rows
+from anisoinv.formats.gdm52 import is_gdm52, read_gdm52
+from anisoinv.formats.harmonic_maps import (
+    is_harmonic_map,
+    mode_in_name,
+    read_harmonic_map,
+)
+from anisoinv.formats.text import Text
+from anisoinv.modes.labels import Modes
+from anisoinv.sphere import grids
+from anisoinv.sphere.geometry import geographic_latitude
+from anisoinv.studies.config.base import DataSource
+
+log = logging.getLogger(__name__)
+
+FORMATS = ("table", "grid", "gdm52", "harmonics", "archive")
+# GDM52 is continuous in period. Unless told otherwise it is sampled as overtone data sets are:
+# evenly in frequency, over their band.
+GDM52_PERIODS = 16
+GDM52_BAND_S = (35.0, 175.0)
+
+Labels = Mapping[str, str | float]
+
+
+@dataclass(frozen=True, eq=False)
+class Continuous:
+    """A model that has values everywhere.
+
+    Attributes
+    ----------
+    at : function of latitude and longitude
+        Columns of the dispersion table, each (mode, point).
+    own_grid : function
+        The cells that ``grid: data`` stands for.
+    """
+
+    modes: Modes
+    terms: tuple[str, ...]
+    at: Callable[[Floats, Floats], Mapping[str, Floats]]
+    own_grid: Callable[[], grids.Grid]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Selected data, and the entry of the config that they came from."""
+
+    name: str
+    content: DispersionTable | Continuous
+    entry: DataSource
+
+
+def read_entry(
+    entry: DataSource, terms: Sequence[str], wave: str | None = None
+) -> tuple[list[Source], list[Path]]:
+    """The data of one entry that hold any of `terms` of a wave, and the files that were read."""
+    if entry.format not in (None, *FORMATS):
+        near = difflib.get_close_matches(str(entry.format), FORMATS, n=1)
+        hint = f"did you mean {near[0]}?" if near else f"it reads {', '.join(FORMATS)}"
+        raise InputError(f"data.format: a depth study has no format {entry.format}; {hint}")
+    terms = [term for term in terms if term in (entry.terms or terms)]
+    labels = _labels(entry)
+    entry = entry.model_copy(update={"wave": wave or entry.wave})
+    if entry.path in datasets.DATASETS and datasets.DATASETS[entry.path].holds_paths:
+        raise _needs_maps(entry.path)
+    files = datasets.resolve(entry.path)
+    found: list[tuple[str, DispersionTable | Continuous | None]] = []
+    tables = []
+    for path in files:
+        if entry.format == "archive" or h5py.is_hdf5(path):
+            found.append((path.name, _read_maps(path, entry, terms)))
+            continue
+        text = Text(path)
+        if entry.format == "gdm52" or (not entry.format and is_gdm52(text)):
+            found.append((path.name, _read_gdm52(text, entry, terms)))
+        elif entry.format == "harmonics" or (not entry.format and is_harmonic_map(text)):
+            found.append((path.name, _read_harmonics(text, entry, terms, labels)))
+        elif rows := _read_table(text, entry, terms, labels):
+            tables.append(rows)
+    for group in _sharing_modes(tables):
+        more = f" and {len(group) - 1} more files" if len(group) > 1 else ""
+        found.append((group[0].path.name + more, _with_terms(join_rows(group), terms)))
+    return [Source(name, content, entry) for name, content in found if content], files
+
+
+def _needs_maps(source: str | Path) -> InputError:
+    return InputError(
+        f"{source} holds path measurements, and a depth study needs dispersion by place. Run maps "
+        "first (`anisoinv init maps-global`), and give that run's archive as data"
+    )
+
+
+def _labels(entry: DataSource) -> Labels:
+    """The parts of the selection that are single values, and so can name a file's mode."""
+    labels: dict[str, str | float | None] = {"wave": entry.wave, "kind": entry.kind}
+    for name, values in (("overtone", entry.overtones), ("period_s", entry.periods_s)):
+        if values and len(values) == 1:
+            labels[name] = values[0]
+    return {name: label for name, label in labels.items() if label is not None}
+
+
+def _prem_km_s(modes: Modes) -> Floats:
+    from anisoinv.modes.solve import dispersion
+
+    distinct, index = distinct_modes([modes])
+    solved = dispersion(prem(), distinct)
+    return np.where(distinct.kind == "group", solved.group_km_s, solved.phase_km_s)[index]
+
+
+def _reference_km_s(modes: Modes, entry: DataSource, path: Path) -> Floats:
+    if entry.reference_km_s is None:
+        log.info(f"{path}: relative velocities are taken against PREM (see data.reference_km_s)")
+        return _prem_km_s(modes)
+    if len(distinct_modes([modes])[0]) > 1:
+        raise InputError(f"{path} holds several modes, and reference_km_s is that of one")
+    return np.full(len(modes), entry.reference_km_s)
+
+
+def _read_table(text: Text, entry: DataSource, terms: Sequence[str], labels: Labels) -> Rows | None:
+    rows = read_rows(
+        text,
+        labels,
+        entry.units.model_dump(),
+        lambda modes: _reference_km_s(modes, entry, text.path),
+        entry.columns,
+    )
+    chosen = entry.selects(rows.modes)
+    chosen &= np.any([np.isfinite(rows.term(term)[0]) for term in terms], axis=0)
+    return rows[chosen] if chosen.any() else None
+
+
+def _sharing_modes(tables: Sequence[Rows]) -> list[list[Rows]]:
+    """Files in groups: stations or tiles belong together, but each map may have its own points."""
+    if len(tables) < 2:
+        return [[rows] for rows in tables]
+    modes, index = distinct_modes([rows.modes for rows in tables])
+    group = np.arange(len(modes))
+    own = np.split(index, np.cumsum([len(rows.modes) for rows in tables])[:-1])
+    for indices in own:
+        group[np.isin(group, group[indices])] = group[indices[0]]
+    groups: dict[int, list[Rows]] = {}
+    for rows, indices in zip(tables, own, strict=True):
+        groups.setdefault(group[indices[0]], []).append(rows)
+    return list(groups.values())
+
+
+def _with_terms(
+    table: DispersionTable, terms: Sequence[str], chosen: Booleans | bool = True
+) -> DispersionTable | None:
+    """The table cut down to the terms, and to those chosen modes that have any."""
+    terms = [term for term in terms if TERMS[term][0] in table.columns]
+    has_any = [np.isfinite(table.columns[TERMS[term][0]]).any(axis=1) for term in terms]
+    kept = np.flatnonzero(np.any(has_any, axis=0) & chosen) if terms else np.empty(0, int)
+    if not kept.size:
+        return None
+    columns = {name: table.columns[name][kept] for term in terms for name in TERMS[term]}
+    return DispersionTable(table.latitude, table.longitude, table.modes[kept], columns)
+
+
+def _read_maps(path: Path, entry: DataSource, terms: Sequence[str]) -> DispersionTable | None:
+    with Archive(path) as archive:
+        if archive.study != "maps":
+            raise InputError(
+                f"{path} is an archive of the study {archive.study}; only those of maps are data"
+            )
+        modes = Modes(*(archive.read(name) for name in ("wave", "overtone", "period_s", "kind")))
+        chosen = entry.selects(modes)
+        if (unfinished := np.flatnonzero(chosen & ~archive.done)).size:
+            names = "; ".join(modes.name(mode) for mode in unfinished[:3])
+            log.warning(f"{path}: {unfinished.size} maps are not done and are left out: {names}")
+        covered = archive.read("maps/covered") == 1
+        columns = {}
+        for term in terms:
+            if f"maps/{TERMS[term][0]}" in archive:
+                for name in TERMS[term]:
+                    values = archive.read(f"maps/{name}") if f"maps/{name}" in archive else np.nan
+                    columns[name] = np.where(covered, values, np.nan).astype(float)
+        table = DispersionTable(archive.read("latitude"), archive.read("longitude"), modes, columns)
+        return _with_terms(table, terms, chosen & archive.done)
+
+
+def _read_gdm52(text: Text, entry: DataSource, terms: Sequence[str]) -> Continuous | None:
+    model = read_gdm52(text)
+    terms = [term for term in terms if term == "velocity" or model.is_anisotropic]
+    shortest, longest = model.period_range_s
+    if entry.periods_s:
+        periods = np.unique(entry.periods_s)
+    else:
+        band = np.clip(entry.period_range_s or GDM52_BAND_S, shortest, longest)
+        periods = 1 / np.linspace(1 / band[0], 1 / band[1], GDM52_PERIODS)
+        periods = np.unique(np.clip(periods.round(2), *band))
+    modes = Modes(model.wave, 0, periods, entry.kind or "phase")
+    modes = modes[entry.selects(modes)]
+    if not terms or not len(modes):
+        return None
+    if np.any((modes.period_s < shortest) | (modes.period_s > longest)):
+        raise InputError(f"{text.path} spans {shortest:g} to {longest:g} s; keep periods_s inside")
+    reference = _prem_km_s(modes)
+    north, east, _ = model.vertices
+    return Continuous(
+        modes,
+        tuple(terms),
+        lambda latitude, longitude: model.at(latitude, longitude, modes, reference),
+        lambda: grids.around(geographic_latitude(north), east),
+    )
+
+
+def _read_harmonics(
+    text: Text, entry: DataSource, terms: Sequence[str], labels: Labels
+) -> Continuous | None:
+    relative = read_harmonic_map(text)
+    # As elsewhere, what the file says is selected from, and the config supplies the rest.
+    mode: dict = {"overtone": 0, **labels, **mode_in_name(text.path)}
+    if "wave" not in mode or "period_s" not in mode:
+        raise InputError(f"{text.path} does not say its mode: give data.wave and data.periods_s")
+    modes = Modes(**mode)
+    if "velocity" not in terms or not entry.selects(modes)[0]:
+        return None
+    unit = entry.units.value or "fraction"
+    if unit not in RELATIVE_UNITS or relative.rms * RELATIVE_UNITS[unit] > LARGEST_TYPICAL_FRACTION:
+        raise InputError(
+            f"{text.path} has an rms of {relative.rms:.3g}, which is no dc/c in the unit {unit}; "
+            "set units.value to percent or fraction"
+        )
+    log.info(f"{text.path}: taken as dc/c ({unit}) of the {modes.name(0)}")
+    reference, factor = _reference_km_s(modes, entry, text.path)[:, None], RELATIVE_UNITS[unit]
+    return Continuous(
+        modes,
+        ("velocity",),
+        lambda *points: {"velocity_km_s": reference * (1 + factor * relative.at(*points))},
+        lambda: grids.regular(180 / max(relative.degree, 1)),
+    )
