@@ -1,0 +1,60 @@
+"""Shear velocities in Voronoi layers, as relative changes of a reference model, crust included."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from anisoinv.arrays import Floats
+from anisoinv.earth.model import EarthModel
+from anisoinv.errors import InputError
+from anisoinv.modes.labels import Modes
+from anisoinv.modes.warm import WarmSolver
+from anisoinv.samplers.rjmcmc.model import Layers
+from anisoinv.studies.radial.laws import Law
+
+_THIN_ELEMENTS = 20  # at least, for derivatives
+
+
+class ShearLayers:
+    """Exact velocities of ``modes``, with a layering of its own for each field of ``law``.
+
+    The layers reach from the top of the solid Earth to ``bottom_km``, and change velocities by up
+    to ± ``bound``.
+    """
+
+    def __init__(
+        self, reference: EarthModel, modes: Modes, law: Law, bottom_km: float, bound: float
+    ) -> None:
+        top_km = reference.sea_floor_km
+        if bottom_km <= top_km:
+            raise InputError(f"basis.bottom_km must lie below the sea floor, at {top_km:g} km")
+        self.fields = tuple((name,) for name in law.fields)
+        self._law, self._bottom_km = law, bottom_km
+        self._solver = WarmSolver(reference, modes, breaks_km=(bottom_km,), spread=bound)
+        # Derivatives come on a fine mesh, each point of which is a cell as thick as its weight.
+        cuts = top_km + (bottom_km - top_km) * np.linspace(0, 1, _THIN_ELEMENTS + 1)[1:-1] ** 1.5
+        self._fine = self._solver.remesh(interfaces_km=cuts)
+        self._points = np.count_nonzero(self._fine.centre_km < bottom_km)
+        edges = top_km + np.cumsum([0, *self._fine.weight_km[: self._points]])
+        # The mesh ends where the modes do. Any layers below that are one cell, which no mode feels.
+        self.edges_km = np.append(edges[edges < bottom_km - 1e-6], bottom_km)
+
+    def predict(self, layerings: Sequence[Layers]) -> Floats:
+        interfaces = np.concatenate([layers.interfaces for layers in layerings])
+        mesh = self._solver.remesh(interfaces_km=interfaces)
+        centres = mesh.centre_km
+        changes = np.array([values[tops.searchsorted(centres), 0] for tops, values in layerings])
+        changes *= centres < self._bottom_km
+        return self._solver.solve(mesh, self._law.apply(mesh.properties, changes))
+
+    def linearise(self, profile: Floats) -> tuple[Floats, Floats]:
+        mesh, points = self._fine, self._points
+        changes = np.zeros((len(profile), mesh.centre_km.size))
+        changes[:, :points] = profile[:, :points]
+        found = self._solver.linearise(mesh, self._law.apply(mesh.properties, changes))
+        by_change = self._law.log_derivatives(mesh.properties, changes)[..., :points]
+        derivatives = np.zeros((found.velocity.size, *profile.shape))
+        derivatives[..., :points] = np.einsum(
+            "mvp,fvp->mfp", found.by_property[..., :points], by_change
+        )
+        return found.velocity, derivatives
