@@ -1,0 +1,91 @@
+"""Modes laid out in packs for the root finder, and its results put back in their order."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.earth.model import RADIUS_KM
+from anisoinv.modes.labels import Modes
+from anisoinv.modes.lanes import WIDTH
+from anisoinv.modes.mesh import Elements
+from anisoinv.modes.roots import Packs, Roots, find_roots
+
+# A group velocity is a central difference between frequencies this far to either side. It thus
+# holds all that the phase velocity holds: physical dispersion and self-gravitation too.
+_STEP = 2e-4
+
+_NO_START = np.empty((0, 0, WIDTH))
+
+
+class Batch:
+    """One set of packs for each wave. A phase velocity takes one lane, a group velocity two.
+
+    ``index`` and ``bottom_km`` hold, for each mode, the values that `Packs` describes.
+    """
+
+    def __init__(
+        self, modes: Modes, reference_period_s: float | None, index: Integers, bottom_km: Floats
+    ) -> None:
+        self.group = modes.kind == "group"
+        mode = np.r_[np.arange(len(modes)), np.flatnonzero(self.group)]
+        stretch = np.r_[1 - _STEP * self.group, np.full(self.group.sum(), 1 + _STEP)]
+        period = modes.period_s[mode] / stretch
+        dispersion = 2 / np.pi * np.log((reference_period_s or period) / period)
+        columns = np.array([2 * np.pi / period, dispersion, index[mode], bottom_km[mode]])
+
+        self.packs: list[Packs] = []
+        self.mode: list[Integers] = []
+        position, used = np.empty(mode.size, int), 0
+        for wave in np.unique(modes.wave):
+            # Modes that end at the same depth go together, so that shallow packs stop early.
+            own = np.flatnonzero(modes.wave[mode] == wave)
+            own = own[np.argsort(-bottom_km[mode[own]], kind="stable")]
+            position[own] = used + np.arange(own.size)
+            own = np.r_[own, np.full(-own.size % WIDTH, own[-1])].reshape(-1, WIDTH)
+            used += own.size
+            self.mode.append(mode[own])
+            self.packs.append(Packs(bool(wave == "rayleigh"), *(row[own] for row in columns)))
+        self._lower = position[: len(modes)]
+        self._upper = self._lower.copy()
+        self._upper[self.group] = position[len(modes) :]
+
+    def solve(self, elements: Elements, guess_km_s: Floats, tolerance: float) -> list[Roots]:
+        """The roots in the elements' own model, from a guess of each phase velocity."""
+        return [
+            find_roots(
+                elements,
+                elements.properties,
+                packs,
+                packs.omega * RADIUS_KM / guess_km_s[mode],
+                _NO_START,
+                tolerance,
+            )
+            for packs, mode in zip(self.packs, self.mode, strict=True)
+        ]
+
+    def sides(self, by_wave: Iterable[Floats]) -> tuple[Floats, Floats]:
+        """Values shaped (pack, lane, ...) by mode: at its lower and at its upper frequency."""
+        flat = np.concatenate([values.reshape(-1, *values.shape[2:]) for values in by_wave])
+        lower = flat[self._lower]
+        return lower, flat[self._upper] if self.group.any() else lower
+
+    def mean(self, by_wave: Iterable[Floats]) -> Floats:
+        """Values shaped (pack, lane, ...) by mode, at its own frequency."""
+        lower, upper = self.sides(by_wave)
+        return lower if lower is upper else (lower + upper) / 2
+
+    def velocity(self, phase_km_s: Iterable[Floats]) -> Floats:
+        """Each mode's own kind of velocity, from the lanes' phase velocities."""
+        lower, upper = self.sides(phase_km_s)
+        if lower is upper:
+            return lower
+        return np.where(self.group, 2 * _STEP / ((1 + _STEP) / upper - (1 - _STEP) / lower), lower)
+
+    def log_derivative(self, phase_km_s: list[Floats], of_phase: Iterable[Floats]) -> Floats:
+        """Derivatives of the logarithm of `velocity`, from those of the lanes' phase velocities."""
+        lower, upper = self.sides(of_phase)
+        if lower is upper:
+            return lower
+        share = (1 + _STEP) / (2 * _STEP) * self.velocity(phase_km_s) / self.sides(phase_km_s)[1]
+        return lower + (share * (upper - lower).T).T

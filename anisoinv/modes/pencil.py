@@ -1,0 +1,320 @@
+"""The energy of a mode as a symmetric matrix in its wavenumber k = √(l(l+1)) and frequency ω.
+
+A mode is a null vector of that matrix. In the solid, with d = 2U − kV,
+
+    Rayleigh  ∫ C(rU′)² + 2F rU′d + (A − N)d² + L(rV′ − V + kU)² + (k² − 2)NV²
+                + 4πGρ²r²U² − 2ρg rUd − ω²ρr²(U² + V²) dr
+    Love      ∫ L(rW′ − W)² + (k² − 2)NW² − ω²ρr²W² dr.
+
+In a fluid, U and V are eliminated in favour of the Lagrangian pressure P:
+
+    ∫ (ω²r²P′² + 2gk²PP′ + bk²P²) / (ρΔ) − r²P²/C dr ± 2r²PU where it meets the solid,
+
+with b = ω² + 4g/r − 4πGρ and Δ = bω² − (gk/r)², both taken as uniform in each fluid. Unlike a
+displacement, the pressure has no spurious modes, and no tsunami enters the count of branches.
+
+Each entry is the sum of two numbers that all modes share, each times a coefficient that is the
+mode's own. So the matrix is assembled once, whatever the number of modes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.earth.model import RADIUS_KM
+from anisoinv.jit import jit, jit_leaf
+from anisoinv.modes.lanes import WIDTH, lanes, load, store
+from anisoinv.modes.lobatto import MAX_DEGREE, SLOPES
+from anisoinv.modes.material import (
+    BULK_LOSS,
+    DENSITY,
+    FOUR_PI_G,
+    GRAVITY,
+    SHEAR_LOSS,
+    A,
+    C,
+    F,
+    L,
+    N,
+)
+from anisoinv.modes.mesh import Elements
+
+# Kinds of term, by their two coefficients. f = (2/π) ln(reference period / period).
+STATIC = 0  # 1, f
+LINEAR = 1  # k, kf
+SQUARE = 2  # k², k²f
+INERTIA = 3  # ω², ω²f
+DEGREE = 4  # l, 1
+OCEAN = 5  # ω²/Δ, k²/Δ; and the next kind: bk²/Δ, 0
+CORE = 7  # likewise
+KINDS = 9
+
+# A diagonal entry is the sum of this many terms.
+DIAGONAL = 3
+
+_FREE_SURFACE = 1e30
+
+
+class Pencil(NamedTuple):
+    """The lower triangle by rows: each from its first column up to the terms of its diagonal."""
+
+    first_column: Integers  # (row,)
+    first_entry: Integers  # (row + 1,)
+    kind: Integers  # (entry,)
+    values: Floats  # (entry, 2)
+    point_row: Integers  # (point,): the row of U (V is the next), of W or of P
+    fluids: Floats  # (2, 2): b − ω² and g/r of the ocean and of the core
+
+
+@jit
+def empty_pencil(elements: Elements, first: int, last: int, per_solid_point: int) -> Pencil:
+    """Zeros for a range of elements. A fluid point has one unknown."""
+    point_row = np.zeros(elements.depth_km.size, np.int64)
+    first_column = np.empty(2 * point_row.size, np.int64)
+    rows = 0
+    for element in range(first, last):
+        solid = elements.solid[0] <= element < elements.solid[1]
+        unknowns = per_solid_point if solid else 1
+        start = elements.first_point[element]
+        if element == first or element == elements.solid[0] or element == elements.solid[1]:
+            point_row[start] = rows
+            for _ in range(unknowns):
+                first_column[rows] = point_row[start - 1] if element > first else 0
+                rows += 1
+        else:
+            point_row[start] = point_row[start - 1]
+        for point in range(start + 1, elements.first_point[element + 1]):
+            point_row[point] = rows
+            for _ in range(unknowns):
+                first_column[rows] = point_row[start]
+                rows += 1
+    first_entry = np.zeros(rows + 1, np.int64)
+    for row in range(rows):
+        first_entry[row + 1] = first_entry[row] + row - first_column[row] + DIAGONAL
+    kind, values = np.zeros(first_entry[rows], np.int64), np.zeros((first_entry[rows], 2))
+    return Pencil(first_column[:rows], first_entry, kind, values, point_row, np.zeros((2, 2)))
+
+
+@jit_leaf
+def add(pencil: Pencil, row: int, column: int, kind: int, first: float, second: float) -> None:
+    """Add to an entry; ``column = row + 1`` and ``row + 2`` are the diagonal's further terms."""
+    entry = pencil.first_entry[row] + column - pencil.first_column[row]
+    pencil.kind[entry] = kind
+    pencil.values[entry, 0] += first
+    pencil.values[entry, 1] += second
+
+
+@jit_leaf
+def fill_stretch(elements: Elements, element: int, stretch: Floats) -> int:
+    """Fill ``stretch[i, q]`` with r d/dr of node i's polynomial at node q; count the nodes."""
+    start = elements.first_point[element]
+    nodes = elements.first_point[element + 1] - start
+    length = elements.edges_km[element + 1] - elements.edges_km[element]
+    for q in range(nodes):
+        scale = (elements.depth_km[start + q] - RADIUS_KM) / length
+        for i in range(nodes):
+            stretch[i, q] = scale * SLOPES[nodes - 1, q, i]
+    return nodes
+
+
+@jit
+def dispersion_rates(properties: Floats, setting: Floats) -> Floats:
+    """How each property changes with f, by the rule of MINEOS: shaped (6, point)."""
+    rates = np.zeros_like(properties)
+    for point in range(properties.shape[1]):
+        a, c, f = properties[A, point], properties[C, point], properties[F, point]
+        shear_l, n = properties[L, point], properties[N, point]
+        mu = (a + c - 2 * f + 5 * n + 6 * shear_l) / 15
+        share = 4 * mu / (4 * (a + f - n) / 3 + c / 3 + 4 * mu)
+        bulk, shear = (1 - share) * setting[BULK_LOSS, point], setting[SHEAR_LOSS, point]
+        rates[A, point] = a * (bulk + share * shear)
+        rates[C, point] = c * (bulk + share * shear)
+        # F = A − 2L vanishes with the divisor in an isotropic solid of vp = √2 vs.
+        divisor = 1 - 1.5 * share
+        ratio = f / divisor if abs(divisor) > 1e-3 else a
+        rates[F, point] = ratio * (bulk - share * shear / 2)
+        rates[L, point] = shear_l * shear
+        rates[N, point] = n * shear
+    return rates
+
+
+@jit
+def assemble(elements: Elements, properties: Floats, rayleigh: bool) -> Pencil:
+    """The pencil of one wave, with ``properties`` in place of the elements' own."""
+    first, last = (0, elements.region.size) if rayleigh else elements.solid
+    pencil = empty_pencil(elements, first, last, 2 if rayleigh else 1)
+    rates = dispersion_rates(properties, elements.setting)
+    stretch = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1))
+    moduli = np.empty((2, 6, MAX_DEGREE + 1))
+    for element in range(first, last):
+        start, nodes = elements.first_point[element], fill_stretch(elements, element, stretch)
+        for node in range(nodes):
+            for row in range(6):
+                moduli[0, row, node] = (
+                    elements.weight_km[start + node] * properties[row, start + node]
+                )
+                moduli[1, row, node] = elements.weight_km[start + node] * rates[row, start + node]
+        if elements.solid[0] <= element < elements.solid[1]:
+            if rayleigh:
+                _add_vertical(pencil, elements, start, nodes, stretch, moduli)
+            _add_horizontal(pencil, elements, start, nodes, stretch, moduli, rayleigh)
+        else:
+            kind = OCEAN if element < elements.solid[0] else CORE
+            _add_fluid(pencil, elements, start, nodes, stretch, kind)
+
+    if elements.solid[0] > first:
+        add(pencil, 0, 2, INERTIA, _FREE_SURFACE, 0.0)
+        _join_fluid(pencil, elements, elements.solid[0], 0)
+    if elements.solid[1] < last:
+        _join_fluid(pencil, elements, elements.solid[1], 1)
+    return pencil
+
+
+@jit_leaf
+def _add_horizontal(
+    pencil: Pencil,
+    elements: Elements,
+    start: int,
+    nodes: int,
+    stretch: Floats,
+    moduli: Floats,
+    rayleigh: bool,
+) -> None:
+    """The terms in V alone, or in W."""
+    offset, along = (1, A) if rayleigh else (0, N)
+    for i in range(nodes):
+        stretch[i, i] -= 1
+    for i in range(nodes):
+        row = pencil.point_row[start + i] + offset
+        for j in range(i + 1):
+            elastic = rate = 0.0
+            for q in range(nodes):
+                elastic += stretch[i, q] * stretch[j, q] * moduli[0, L, q]
+                rate += stretch[i, q] * stretch[j, q] * moduli[1, L, q]
+            add(pencil, row, pencil.point_row[start + j] + offset, STATIC, elastic, rate)
+        radius = RADIUS_KM - elements.depth_km[start + i]
+        add(pencil, row, row, STATIC, -2 * moduli[0, N, i], -2 * moduli[1, N, i])
+        add(pencil, row, row + 1, SQUARE, moduli[0, along, i], moduli[1, along, i])
+        add(pencil, row, row + 2, INERTIA, -moduli[0, DENSITY, i] * radius**2, 0.0)
+
+
+@jit
+def _add_vertical(
+    pencil: Pencil, elements: Elements, start: int, nodes: int, stretch: Floats, moduli: Floats
+) -> None:
+    """The terms in U alone, and those that couple it to V."""
+    pair = np.empty(2)
+    for i in range(nodes):
+        row = pencil.point_row[start + i]
+        for j in range(nodes):
+            column = pencil.point_row[start + j]
+            for part in range(2):
+                pair[part] = moduli[part, L, i] * stretch[j, i] - moduli[part, F, j] * stretch[i, j]
+            add(pencil, max(row, column + 1), min(row, column + 1), LINEAR, pair[0], pair[1])
+            if j <= i:
+                for part in range(2):
+                    total = moduli[part, F, i] * stretch[j, i] + moduli[part, F, j] * stretch[i, j]
+                    total *= 2
+                    for q in range(nodes):
+                        total += stretch[i, q] * stretch[j, q] * moduli[part, C, q]
+                    pair[part] = total
+                add(pencil, row, column, STATIC, pair[0], pair[1])
+
+        radius, mass = RADIUS_KM - elements.depth_km[start + i], moduli[0, DENSITY, i]
+        buoyancy = mass * elements.setting[GRAVITY, start + i] * radius
+        attraction = FOUR_PI_G * (mass * radius) ** 2 / elements.weight_km[start + i]
+        for part in range(2):
+            pair[part] = moduli[part, A, i] - moduli[part, N, i]
+        elastic, rate = -2 * pair[0] - moduli[0, L, i], -2 * pair[1] - moduli[1, L, i]
+        add(pencil, row + 1, row, LINEAR, elastic + buoyancy, rate)
+        add(pencil, row, row, STATIC, 4 * pair[0] + attraction - 4 * buoyancy, 4 * pair[1])
+        add(pencil, row, row + 1, SQUARE, moduli[0, L, i], moduli[1, L, i])
+        add(pencil, row, row + 2, INERTIA, -mass * radius**2, 0.0)
+
+
+@jit
+def _add_fluid(
+    pencil: Pencil, elements: Elements, start: int, nodes: int, stretch: Floats, kind: int
+) -> None:
+    lightness, weight = np.empty(nodes), np.empty(nodes)
+    for q in range(nodes):
+        point = start + q
+        lightness[q] = elements.weight_km[point] / elements.properties[DENSITY, point]
+        radius = RADIUS_KM - elements.depth_km[point]
+        weight[q] = lightness[q] * elements.setting[GRAVITY, point] / radius
+    for i in range(nodes):
+        row, point = pencil.point_row[start + i], start + i
+        for j in range(i + 1):
+            gradient = 0.0
+            for q in range(nodes):
+                gradient += stretch[i, q] * stretch[j, q] * lightness[q]
+            gravity = weight[i] * stretch[j, i] + weight[j] * stretch[i, j]
+            add(pencil, row, pencil.point_row[start + j], kind, gradient, gravity)
+        add(pencil, row, row + 1, kind + 1, lightness[i], 0.0)
+        volume = elements.weight_km[point] * (RADIUS_KM - elements.depth_km[point]) ** 2
+        compliance = volume / elements.properties[C, point]
+        add(
+            pencil,
+            row,
+            row + 2,
+            STATIC,
+            -compliance,
+            compliance * elements.setting[BULK_LOSS, point],
+        )
+
+
+@jit
+def _join_fluid(pencil: Pencil, elements: Elements, element: int, fluid: int) -> None:
+    """Couple the ocean (0) or the core (1) to the solid, at the top edge of ``element``."""
+    below = elements.first_point[element]
+    radius = RADIUS_KM - elements.depth_km[below]
+    coupling = radius**2 if fluid == 0 else -(radius**2)
+    add(pencil, pencil.point_row[below], pencil.point_row[below - 1], STATIC, coupling, 0.0)
+    point = below - 1 + fluid
+    pull = elements.setting[GRAVITY, point] / radius
+    pencil.fluids[fluid, 0] = 4 * pull - FOUR_PI_G * elements.properties[DENSITY, point]
+    pencil.fluids[fluid, 1] = pull
+
+
+@jit_leaf
+def fill_coefficients(fluids: Floats, state: Floats, scale: float, table: Floats) -> None:
+    """Each kind's two coefficients, from a pack's ω, f and k, the last taken ``scale`` times."""
+    omega, f, k = load(state, 0), load(state, 1), load(state, 2) * scale
+    for kind, coefficient in enumerate((lanes(1.0), k, k * k, omega * omega)):
+        store(table, 2 * kind, coefficient)
+        store(table, 2 * kind + 1, coefficient * f)
+    for lane in range(WIDTH):
+        table[2 * DEGREE, lane] = math.sqrt((state[2, lane] * scale) ** 2 + 0.25) - 0.5
+    store(table, 2 * DEGREE + 1, lanes(1.0))
+    for fluid, kind in enumerate((OCEAN, CORE)):
+        b = omega * omega + fluids[fluid, 0]
+        inverse = 1.0 / (b * omega * omega - fluids[fluid, 1] ** 2 * k * k)
+        store(table, 2 * kind, omega * omega * inverse)
+        store(table, 2 * kind + 1, k * k * inverse)
+        store(table, 2 * kind + 2, b * k * k * inverse)
+        store(table, 2 * kind + 3, lanes(0.0))
+
+
+@jit
+def assemble_poisson(elements: Elements) -> Pencil:
+    """∫ r²φ′² + k²φ² dr over the solid, with the vacuum's share above and below it."""
+    first, last = elements.solid
+    pencil = empty_pencil(elements, first, last, 1)
+    stretch = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1))
+    for element in range(first, last):
+        start, nodes = elements.first_point[element], fill_stretch(elements, element, stretch)
+        for i in range(nodes):
+            row = pencil.point_row[start + i]
+            for j in range(i + 1):
+                total = 0.0
+                for q in range(nodes):
+                    total += stretch[i, q] * stretch[j, q] * elements.weight_km[start + q]
+                add(pencil, row, pencil.point_row[start + j], STATIC, total, 0.0)
+            add(pencil, row, row + 1, SQUARE, elements.weight_km[start + i], 0.0)
+    top, bottom = RADIUS_KM - elements.edges_km[first], RADIUS_KM - elements.edges_km[last]
+    end = pencil.first_column.size - 1
+    add(pencil, 0, 2, DEGREE, top, top)
+    add(pencil, end, end + 2, DEGREE, bottom, 0.0)
+    return pencil

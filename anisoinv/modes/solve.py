@@ -1,0 +1,119 @@
+"""Dispersion and kernels of one Earth model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anisoinv.arrays import Floats
+from anisoinv.earth.basis import Basis
+from anisoinv.earth.model import PROPERTIES, EarthModel
+from anisoinv.errors import InputError
+from anisoinv.modes.cold import Solution, solve_cold
+from anisoinv.modes.labels import Modes
+from anisoinv.modes.material import region_edges_km
+from anisoinv.modes.sensitivity import Eigenfunctions
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """Velocities in km/s and the quality factor of each mode, in the order asked for."""
+
+    phase_km_s: Floats
+    group_km_s: Floats
+    q: Floats
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """Derivatives of the logarithm of each mode's velocity, at fixed period.
+
+    Attributes
+    ----------
+    velocity_km_s : (mode,)
+        The phase or the group velocity, as the mode's ``kind`` says.
+    depth_km, weight_km : (point,)
+        Quadrature points, down to where the last mode dies out, and their weights. Some depths
+        appear twice, with the values from above and from below.
+    per_km : dict of (mode, point)
+        ∂ln v / ∂ln p per km of depth, for p in "density", "A", "C", "F", "L" and "N".
+    boundaries_km : (boundary,)
+        Depths of the surface and of the discontinuities.
+    by_boundary : (mode, boundary)
+        ∂ln v / ∂depth, per km, with the material on either side continued to the new depth.
+    centre_km : (point,)
+        The centre of the element that holds a point: it tells the two sides of a jump apart.
+    """
+
+    velocity_km_s: Floats
+    depth_km: Floats
+    weight_km: Floats
+    per_km: dict[str, Floats]
+    boundaries_km: Floats
+    by_boundary: Floats
+    centre_km: Floats
+
+    def integrate(self, name: str, top_km: float, bottom_km: float) -> Floats:
+        """∂ln v / ∂ln p for a uniform change of one property between two depths: (mode,).
+
+        Each depth must be a discontinuity, or among the ``breaks_km`` given to `kernels`.
+        """
+        for depth in (top_km, bottom_km):
+            inside = self.depth_km[0] < depth < self.depth_km[-1]
+            if inside and np.sum(np.abs(self.depth_km - depth) < 2e-3) < 2:
+                raise InputError(f"the kernels have no edge at {depth:g} km: add it to breaks_km")
+        between = (self.centre_km > top_km) & (self.centre_km < bottom_km)
+        return self.per_km[name] @ (self.weight_km * between)
+
+    def project(self, name: str, basis: Basis) -> Floats:
+        """∂ln v for a unit change of ln p along each function of a basis: (mode, function)."""
+        functions = basis.evaluate(self.depth_km, self.centre_km)
+        return self.per_km[name] @ (self.weight_km[:, None] * functions)
+
+
+def dispersion(model: EarthModel, modes: Modes) -> Dispersion:
+    """Phase velocity, group velocity and Q of surface waves on a sphere.
+
+    Radial anisotropy, physical dispersion, gravity and the ocean are all taken into account.
+    The phase velocity is ωa / (l + ½), with a = 6371 km.
+
+    Raises
+    ------
+    ModeError
+        Naming each mode that does not exist or that mixes with a mode of the core.
+    """
+    solution = solve_cold(model, Modes(modes.wave, modes.overtone, modes.period_s, "group"))
+    batch = solution.batch
+    attenuation = batch.mean(wave.attenuation() for wave in eigenfunctions(solution))
+    with np.errstate(divide="ignore"):
+        q = 1 / attenuation
+    return Dispersion(batch.mean(solution.phase_km_s), batch.velocity(solution.phase_km_s), q)
+
+
+def kernels(model: EarthModel, modes: Modes, breaks_km: ArrayLike = ()) -> Kernels:
+    """Sensitivity of each mode's velocity to density, A, C, F, L, N and boundary depths.
+
+    ``breaks_km`` are further depths at which integrals over the kernels may start or end.
+    """
+    solution = solve_cold(model, modes, breaks_km=breaks_km)
+    batch, phase, elements = solution.batch, solution.phase_km_s, solution.design.elements
+    waves, boundaries = eigenfunctions(solution), region_edges_km(solution.material)[:-1]
+    per_km = batch.log_derivative(phase, (wave.by_property() for wave in waves))
+    return Kernels(
+        batch.velocity(phase),
+        elements.depth_km,
+        elements.weight_km,
+        dict(zip(PROPERTIES, per_km.swapaxes(0, 1), strict=True)),
+        boundaries,
+        batch.log_derivative(phase, (wave.by_boundary(boundaries.size) for wave in waves)),
+        elements.centre_km,
+    )
+
+
+def eigenfunctions(solution: Solution) -> list[Eigenfunctions]:
+    """Those of each wave of a cold solution."""
+    elements = solution.design.elements
+    return [
+        Eigenfunctions(elements, elements.properties, packs, roots)
+        for packs, roots in zip(solution.batch.packs, solution.roots, strict=True)
+    ]

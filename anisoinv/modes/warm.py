@@ -1,0 +1,209 @@
+"""Re-solve perturbations of one model quickly, for the samplers."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anisoinv.arrays import Floats
+from anisoinv.earth.model import KNOT_FIELDS, EarthModel, love_to_velocities
+from anisoinv.errors import InputError
+from anisoinv.modes.cold import ROOT_TOLERANCE, Accuracy, Solution, solve_cold
+from anisoinv.modes.labels import Modes
+from anisoinv.modes.lanes import WIDTH
+from anisoinv.modes.material import BULK_LOSS, SHEAR_LOSS, region_edges_km
+from anisoinv.modes.mesh import Elements, recut
+from anisoinv.modes.resolve import Reference, resolve, resolve_velocities, with_fluids
+from anisoinv.modes.sensitivity import Eigenfunctions
+from anisoinv.modes.solve import eigenfunctions, kernels
+
+_MESH_TOLERANCE = 3e-5
+_DECAY = 5.5
+_LEAST_DECAY = 4.5
+_PHASE_TOLERANCE = 1e-3
+
+
+class Mesh:
+    """The points of the solid Earth at which a perturbed model is given.
+
+    Attributes
+    ----------
+    depth_km, weight_km : (point,)
+        An element edge appears twice: once for each side.
+    centre_km : (point,)
+        The centre of the point's element, which tells on which side of a jump it lies.
+    properties : (6, point)
+        The reference's density and A, C, F, L, N.
+    boundaries_km : (boundary,)
+        The surface and the discontinuities.
+    """
+
+    def __init__(self, elements: Elements, boundaries_km: Floats, shift_km: Floats) -> None:
+        self.elements, self.boundaries_km, self.shift_km = elements, boundaries_km, shift_km
+        first, last = elements.solid
+        self.solid = slice(elements.first_point[first], elements.first_point[last])
+        self.depth_km = elements.depth_km[self.solid]
+        self.weight_km = elements.weight_km[self.solid]
+        self.centre_km = elements.centre_km[self.solid]
+        self.properties = np.ascontiguousarray(elements.properties[:, self.solid])
+
+
+class Linearisation(NamedTuple):
+    """Velocities in km/s and their derivatives; NaN where a model cannot be solved."""
+
+    velocity: Floats  # (mode,)
+    by_property: Floats  # (mode, 6, point): ∂v / ∂ln p, quadrature weights included
+    by_boundary: Floats  # (mode, boundary): ∂v / ∂depth
+
+
+class WarmSolver:
+    """True solves of models near a reference, each root verified by the count of branches.
+
+    A result depends on the model alone, not on earlier calls. A model that lies beyond what the
+    mesh was made for is solved cold instead. Gravity stays that of the reference.
+
+    Parameters
+    ----------
+    breaks_km : array
+        Depths at which perturbations will jump or have a kink.
+    spread : float
+        The largest relative change of velocity to expect.
+
+    Attributes
+    ----------
+    mesh : Mesh
+        For models whose discontinuities are the reference's, or among ``breaks_km``.
+    """
+
+    def __init__(
+        self, reference: EarthModel, modes: Modes, breaks_km: ArrayLike = (), spread: float = 0.1
+    ) -> None:
+        self.reference, self.modes = reference, modes
+        accuracy = Accuracy(_MESH_TOLERANCE, _DECAY, float(spread))
+        self._solution = solution = solve_cold(reference, modes, accuracy, breaks_km)
+        boundaries = region_edges_km(solution.material)[:-1]
+        self.mesh = Mesh(solution.design.elements, boundaries, np.zeros(boundaries.size))
+        self._waves = _references(solution, boundaries.size)
+
+    def remesh(
+        self, interfaces_km: ArrayLike = (), moved_km: Mapping[float, float] | None = None
+    ) -> Mesh:
+        """A mesh with further edges, or with discontinuities moved from one depth to another.
+
+        The material on either side of a moved discontinuity is continued to its new depth.
+        """
+        old = self.mesh.boundaries_km
+        new = old
+        if moved_km:
+            distance = np.abs(np.array(list(moved_km))[:, None] - old)
+            if distance.min(axis=1).max() > 1e-6:
+                raise InputError(f"only discontinuities can move: they are at {old.tolist()} km")
+            new = old.copy()
+            new[distance.argmin(axis=1)] = list(moved_km.values())
+            if not (new[1:] >= new[:-1]).all():
+                raise InputError("moved discontinuities must stay in their order")
+        design, interfaces = self._solution.design, np.sort(np.asarray(interfaces_km, float))
+        elements = recut(
+            self._solution.material, design.elements, design.longest_km, new, interfaces
+        )
+        return Mesh(elements, new, new - old)
+
+    def solve(self, mesh: Mesh, properties: Floats) -> Floats:
+        """Each mode's velocity in km/s, or NaN throughout if the model cannot be solved."""
+        solid = self._checked(mesh, properties)
+        velocity = self._solution.batch.velocity(
+            [resolve_velocities(wave, mesh.elements, mesh.shift_km, solid) for wave in self._waves]
+        )
+        if not np.isnan(velocity.sum()):
+            return velocity
+        try:
+            cold = solve_cold(self._model(mesh, solid), self.modes)
+        except InputError:
+            return np.full(len(self.modes), np.nan)
+        return cold.batch.velocity(cold.phase_km_s)
+
+    def linearise(self, mesh: Mesh, properties: Floats) -> Linearisation:
+        """The velocities of `solve`, with their derivatives."""
+        solid, batch = self._checked(mesh, properties), self._solution.batch
+        roots = [
+            resolve(wave._replace(tolerance=ROOT_TOLERANCE), mesh.elements, mesh.shift_km, solid)
+            for wave in self._waves
+        ]
+        phase = [wave.velocity_km_s for wave in roots]
+        velocity = batch.velocity(phase)
+        if np.isnan(velocity.sum()):
+            return self._linearise_cold(mesh, solid)
+        whole, count = with_fluids(mesh.elements, solid), mesh.boundaries_km.size
+        waves = [
+            Eigenfunctions(mesh.elements, whole, packs, found)
+            for packs, found in zip(batch.packs, roots, strict=True)
+        ]
+        per_km = batch.log_derivative(phase, (wave.by_property() for wave in waves))
+        by_boundary = batch.log_derivative(phase, (wave.by_boundary(count) for wave in waves))
+        return _absolute(velocity, per_km[..., mesh.solid] * mesh.weight_km, by_boundary)
+
+    def _linearise_cold(self, mesh: Mesh, solid: Floats) -> Linearisation:
+        """The derivatives of a cold solve, each put on the mesh's nearest point on its side."""
+        by_property = np.zeros((len(self.modes), *solid.shape))
+        try:
+            cold = kernels(self._model(mesh, solid), self.modes)
+        except InputError:
+            unknown = np.full(len(self.modes), np.nan)
+            return _absolute(unknown, by_property, np.zeros((1, mesh.boundaries_km.size)))
+        inward = mesh.depth_km + 1e-6 * (mesh.centre_km - mesh.depth_km)
+        distance = np.abs(
+            (cold.depth_km + 1e-6 * (cold.centre_km - cold.depth_km))[:, None] - inward
+        )
+        covered = (cold.centre_km > mesh.depth_km[0]) & (cold.centre_km < mesh.depth_km[-1])
+        gather = np.eye(inward.size)[distance.argmin(axis=1)] * (cold.weight_km * covered)[:, None]
+        by_property = np.stack(list(cold.per_km.values()), axis=1) @ gather
+        same = np.abs(cold.boundaries_km[:, None] - mesh.boundaries_km) < 1e-6
+        return _absolute(cold.velocity_km_s, by_property, cold.by_boundary @ same)
+
+    @staticmethod
+    def _checked(mesh: Mesh, properties: Floats) -> Floats:
+        if properties.shape != mesh.properties.shape:
+            raise ValueError(f"properties must be shaped as the mesh's, {mesh.properties.shape}")
+        return np.ascontiguousarray(properties, float)
+
+    def _model(self, mesh: Mesh, solid: Floats) -> EarthModel:
+        """The perturbed model, with the mesh's points as knots and the reference below them."""
+        elements = mesh.elements
+        with np.errstate(all="ignore"):
+            values = love_to_velocities(with_fluids(elements, solid))
+            values["q_kappa"], values["q_mu"] = 1 / elements.setting[[BULK_LOSS, SHEAR_LOSS]]
+        values["depth_km"] = elements.depth_km
+        deeper = self.reference.below(elements.edges_km[-1]).knots
+        knots = np.hstack([[values[name] for name in KNOT_FIELDS], deeper])
+        return EarthModel.from_knots(knots, self.reference.reference_period_s)
+
+
+def _absolute(velocity: Floats, by_property: Floats, by_boundary: Floats) -> Linearisation:
+    """From derivatives of the logarithm of the velocities."""
+    return Linearisation(
+        velocity, velocity[:, None, None] * by_property, velocity[:, None] * by_boundary
+    )
+
+
+def _references(solution: Solution, regions: int) -> list[Reference]:
+    batch, demand, elements = solution.batch, solution.design.demand, solution.design.elements
+    return [
+        Reference(
+            packs,
+            elements.depth_km,
+            np.repeat(elements.region, np.diff(elements.first_point)),
+            roots.pencil.point_row,
+            roots.k,
+            roots.vectors,
+            np.ascontiguousarray(wave.by_property().swapaxes(1, 3)).reshape(len(mode), -1, WIDTH),
+            np.ascontiguousarray(wave.by_boundary(regions).swapaxes(1, 2)),
+            demand.slowest_km_s[mode],
+            demand.softening,
+            _LEAST_DECAY,
+            ROOT_TOLERANCE if batch.group[mode].any() else _PHASE_TOLERANCE,
+        )
+        for packs, mode, roots, wave in zip(
+            batch.packs, batch.mode, solution.roots, eigenfunctions(solution), strict=True
+        )
+    ]
