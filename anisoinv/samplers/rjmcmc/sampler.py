@@ -24,7 +24,7 @@ class Schedule:
 
     A *step* is one proposal of a birth, death, move, value or noise level to one chain (and to each
     of its hotter copies). Under acceleration it is judged on the surrogate, and every run of at
-    most ``thin`` steps is then accepted or rejected as a whole by one exact solve.
+    most ``sample_every`` steps is then accepted or rejected as a whole by one exact solve.
 
     Attributes
     ----------
@@ -32,7 +32,7 @@ class Schedule:
         Each starts from its own draw from the prior.
     burn_in : int
         Steps of each chain before its first sample. Nothing adapts after them.
-    thin : int
+    sample_every : int
         Steps between samples.
     samples : int
         Of all chains together.
@@ -46,7 +46,7 @@ class Schedule:
 
     chains: int = 4
     burn_in: int = 50_000
-    thin: int = 100
+    sample_every: int = 100
     samples: int = 10_000
     max_samples: int | None = None
     target_rhat: float = 1.05
@@ -56,7 +56,7 @@ class Schedule:
     accelerate: bool = True
 
     def __post_init__(self) -> None:
-        least = {"chains": 1, "burn_in": 100, "thin": 1, "samples": 4 * self.chains}
+        least = {"chains": 1, "burn_in": 100, "sample_every": 1, "samples": 4 * self.chains}
         least |= {"temperatures": 1, "max_temperature": 1, "max_samples": self.samples}
         for name, floor in least.items():
             if (value := getattr(self, name)) is not None and not value >= floor:
@@ -172,9 +172,9 @@ class _Run:
         powers = np.geomspace(1, 1 / schedule.max_temperature, schedule.temperatures)
         self.chains = kind(problem, prior, schedule.chains, powers, rng)
         self.most_draws = -(-(schedule.max_samples or schedule.samples) // schedule.chains)
-        self._thin, self._checkpoints = schedule.thin, checkpoints
+        self._sample_every, self._checkpoints = schedule.sample_every, checkpoints
         self._stage_steps = -(-schedule.burn_in // _STAGES)
-        self._stage_draws = -(-self._stage_steps // schedule.thin)
+        self._stage_draws = -(-self._stage_steps // schedule.sample_every)
         room = max(self.most_draws, self._stage_draws)
         self.models = blank_models(prior, schedule.chains, room)
         self.misfits = np.zeros((schedule.chains, room, prior.noise_lower.size))
@@ -198,7 +198,7 @@ class _Run:
 
     def sample(self, draws: int) -> None:
         """Go on until each chain has at least ``draws`` samples."""
-        self._collect(draws, self._thin)
+        self._collect(draws, self._sample_every)
 
     def _collect(self, draws: int, steps: int) -> None:
         cold = self.chains.models.at(slice(None), 0)

@@ -74,7 +74,7 @@ class Rjmcmc(Method):
     noise: Noise = Noise()
     chains: int = Field(Schedule.chains, le=1000, description="each starts from its own prior draw")
     burn_in: int = Field(Schedule.burn_in, description="steps of each chain before it is sampled")
-    thin: int = Field(Schedule.thin, description="steps between samples")
+    sample_every: int = Field(Schedule.sample_every, description="steps between samples")
     samples: int = Field(Schedule.samples, le=10**7, description="of all chains together")
     max_samples: int | None = Field(
         None, le=10**7, description="go on up to so many samples while a target is missed"
@@ -103,5 +103,5 @@ class Rjmcmc(Method):
         return (
             f"rjmcmc: {self.chains} {'accelerated' if self.accelerate else 'plain'} chains"
             f"{ladder}, {self.burn_in:,} steps of burn-in each, then {self.samples:,} samples"
-            f"{more}, {self.thin:,} steps apart"
+            f"{more}, {self.sample_every:,} steps apart"
         )

@@ -19,8 +19,8 @@ from anisoinv.samplers.rjmcmc.surrogate import build_surrogate
 from tests.samplers.rjmcmc.problems import Cosines, NoData, cosine_integrals, unit_prior
 
 DEPTHS = np.array([0.05, 0.3, 0.6, 0.9])
-PLAIN = Schedule(accelerate=False, burn_in=500, thin=10, samples=4000)
-FAST = Schedule(burn_in=2000, thin=50, samples=8000)
+PLAIN = Schedule(accelerate=False, burn_in=500, sample_every=10, samples=4000)
+FAST = Schedule(burn_in=2000, sample_every=50, samples=8000)
 LIMIT = 4.5  # standard errors, for the worst of a few dozen statistics
 
 
@@ -114,7 +114,9 @@ def test_the_posterior_is_that_of_direct_integration(case):
 def test_on_a_non_linear_problem_the_accelerated_chain_matches_the_plain_one(monkeypatch):
     problem = Cosines([0.3, 0.3, -0.1], 0.15, bend=0.3, twist=0.1)
     prior = unit_prior(4, noise=[(0.7, 2)])
-    plain = sampled(sample_layers(problem, prior, dataclasses.replace(PLAIN, thin=20), 3).models)
+    plain = sampled(
+        sample_layers(problem, prior, dataclasses.replace(PLAIN, sample_every=20), 3).models
+    )
     fast = sampled(sample_layers(problem, prior, FAST, 3).models)
     assert distance(fast, plain) < LIMIT
     assert max(distance(found, integrated(problem, prior)) for found in (fast, plain)) < LIMIT
@@ -123,7 +125,7 @@ def test_on_a_non_linear_problem_the_accelerated_chain_matches_the_plain_one(mon
     assert distance(sampled(sample_layers(problem, prior, FAST, 3).models), plain) > LIMIT
 
 
-@pytest.mark.parametrize("schedule", [dataclasses.replace(PLAIN, thin=5), FAST])
+@pytest.mark.parametrize("schedule", [dataclasses.replace(PLAIN, sample_every=5), FAST])
 def test_tempering_keeps_the_posterior(schedule):
     problem = Cosines([0.3, 0.3, -0.1], 0.15, bend=0.3, twist=0.1)
     prior = unit_prior(4, noise=[(0.7, 2)])
@@ -135,7 +137,7 @@ def test_tempering_keeps_the_posterior(schedule):
 def test_tempering_joins_modes_that_single_chains_cannot():
     # x + 4x² = 1 has the roots 0.39 and −0.64, where its slopes are equal and opposite.
     problem, prior = Cosines([1.0], 0.02, bend=4), unit_prior(1)
-    alone = Schedule(chains=8, burn_in=500, thin=20, samples=4000)
+    alone = Schedule(chains=8, burn_in=500, sample_every=20, samples=4000)
     sides = sample_layers(problem, prior, alone, 5).models.values > 0
     assert np.mean(sides[:, 1:] != sides[:, :-1]) < 0.005
     ladder = dataclasses.replace(alone, temperatures=6, max_temperature=3000)
@@ -159,7 +161,7 @@ def test_an_unsolvable_model_is_a_counted_rejection(schedule):
 
 
 def test_a_run_is_extended_only_until_it_meets_its_targets():
-    schedule = Schedule(burn_in=1000, thin=20, samples=40, max_samples=20_000)
+    schedule = Schedule(burn_in=1000, sample_every=20, samples=40, max_samples=20_000)
     found = sample_layers(*CASES["linear"], schedule, 7)
     assert found.converged
     assert 40 < found.models.layers.size < 5000
@@ -170,7 +172,12 @@ def test_a_run_is_extended_only_until_it_meets_its_targets():
 def test_a_run_that_is_stopped_again_and_again_gives_identical_numbers(accelerate, tmp_path):
     problem, prior = CASES["independent layers"]
     schedule = Schedule(
-        burn_in=200, thin=7, samples=40, max_samples=100, temperatures=2, accelerate=accelerate
+        burn_in=200,
+        sample_every=7,
+        samples=40,
+        max_samples=100,
+        temperatures=2,
+        accelerate=accelerate,
     )
     whole = sample_layers(problem, prior, schedule, JobContext(8).rng)
     for stops in range(100):  # noqa: B007
@@ -200,7 +207,7 @@ def test_nothing_adapts_after_burn_in():
             watched = np.concatenate([np.ravel(state[key]) for key in ("sizes", "origin", "phase")])
             saved.append((state["progress"][0], watched.tobytes()))
 
-    schedule = Schedule(burn_in=1000, thin=20, samples=200)
+    schedule = Schedule(burn_in=1000, sample_every=20, samples=200)
     sample_layers(*CASES["independent layers"], schedule, 9, checkpoints=Recorder())
     assert len({watched for stage, watched in saved if stage < 10}) == 10
     assert len({watched for stage, watched in saved if stage == 10}) == 1
