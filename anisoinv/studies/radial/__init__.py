@@ -1,0 +1,1 @@
+"""The radial study: Vsv and Vsh with depth, from Rayleigh and Love velocities."""

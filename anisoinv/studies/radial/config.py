@@ -1,0 +1,85 @@
+"""The config of ``study: radial``."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from anisoinv.arrays import Floats
+from anisoinv.earth.scaling import Scaling
+from anisoinv.studies.config.base import ConfigPath, Section, StudyConfig
+from anisoinv.studies.config.basis import BasisChoice, Splines
+from anisoinv.studies.methods.choice import MethodChoice
+from anisoinv.studies.methods.mcmc import Mcmc
+
+_WIDEST_BOUND = 0.3
+_ZONE_TOPS_KM = (400.0, 670.0)
+
+
+def _check_bound(value: float) -> float:
+    if value > _WIDEST_BOUND:
+        raise ValueError(
+            f"must be a fraction up to {_WIDEST_BOUND}; for {value:g} % write {value / 100:g}"
+        )
+    return value
+
+
+Bound = Annotated[float, Field(gt=0), AfterValidator(_check_bound)]
+
+
+class Prior(Section):
+    """Half-widths of the uniform prior around each cell's reference model."""
+
+    upper_mantle: Bound = Field(0.10, description="of shear velocity above 400 km, relative")
+    transition_zone: Bound = Field(0.05, description="from 400 to 670 km")
+    lower_mantle: Bound = Field(0.025, description="below 670 km")
+    moho_km: float = Field(5.0, ge=0, le=50, description="of the Moho's depth; 0 fixes it")
+    xi_ratio: float = Field(
+        2.0, gt=0, le=3, description="with `parameters: vs_xi`, the bound on ξ over that on Vs"
+    )
+
+    def bounds(self, depth_km: Floats) -> Floats:
+        """The bound on the relative change of shear velocity at each depth."""
+        zones = np.array([self.upper_mantle, self.transition_zone, self.lower_mantle])
+        return zones[np.searchsorted(_ZONE_TOPS_KM, depth_km, side="right")]
+
+
+class ScalingLaws(Section):
+    """How the properties that are not inverted for follow those that are."""
+
+    vp: float = Field(Scaling.vp, ge=-5, le=5, description="dlnVp / dlnVs")
+    density: float = Field(Scaling.density, ge=-5, le=5, description="dlnρ / dlnVs")
+    phi: float = Field(Scaling.phi, ge=-5, le=5, description="dlnφ / dlnξ, in a joint inversion")
+    eta: float = Field(Scaling.eta, ge=-5, le=5, description="dlnη / dlnξ, in a joint inversion")
+
+    def build(self) -> Scaling:
+        return Scaling(**self.model_dump())
+
+
+class RadialConfig(StudyConfig):
+    """Shear velocity and radial anisotropy with depth, cell by cell."""
+
+    study: Literal["radial"] = "radial"
+    basis: BasisChoice = Splines()
+    method: MethodChoice = Mcmc()
+    inversion: Literal["separate", "separate_isotropic", "joint"] = Field(
+        "separate",
+        description="Rayleigh for Vsv and Love for Vsh, each keeping the reference's anisotropy; "
+        "the same, each in an isotropic model; or both waves in one anisotropic model",
+    )
+    parameters: Literal["vsv_vsh", "vs_xi"] = Field(
+        "vsv_vsh", description="the two unknown functions of a joint inversion"
+    )
+    prior: Prior = Prior()
+    scaling: ScalingLaws = ScalingLaws()
+    topography: ConfigPath | None = Field(
+        None, description="table of latitude, longitude, depth_410_km and depth_660_km"
+    )
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        if self.parameters == "vs_xi" and self.inversion != "joint":
+            raise ValueError("`parameters: vs_xi` needs both waves at once: set inversion to joint")
+        if self.parameters == "vs_xi" and self.method.name == "rjmcmc":
+            raise ValueError("rjmcmc inverts for Vsv and Vsh: set parameters to vsv_vsh")
+        return self
