@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 Region = tuple[float, float, float, float]  # west, east, south, north
 GLOBE: Region = (-180.0, 180.0, -90.0, 90.0)
 MOST_CELLS = 2_000_000
+# Points that lie farther apart are single stations, not the centres of huge cells.
+_WIDEST_CELL_DEG = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,13 +148,14 @@ def around(latitude: Floats, longitude: Floats) -> Grid:
         spacing = round(float(steps[0].min()), 6)
         multiples = np.concatenate(steps) / spacing
         on_lattice = np.allclose(multiples, multiples.round(), atol=1e-3)
-        if on_lattice and all(np.mean(step < 1.5 * spacing) >= 0.5 for step in steps):
+        is_full = latitude.size == (steps[0].size + 1) * (steps[1].size + 1)
+        is_dense = all(np.mean(step < 1.5 * spacing) >= 0.5 for step in steps)
+        if on_lattice and is_dense and (is_full or spacing <= _WIDEST_CELL_DEG):
             return _boxes(latitude, longitude, spacing)
     vectors = unit_vectors(latitude, longitude)
     nearest = KDTree(vectors).query(vectors, k=2)[0][:, 1]
-    # Far-flung points are single stations, not the centres of huge cells.
     size = float(np.degrees(np.median(nearest)))
-    return points(latitude, longitude, size if 0 < size <= 15 else 1.0)
+    return points(latitude, longitude, size if 0 < size <= _WIDEST_CELL_DEG else 1.0)
 
 
 def _boxes(latitude: Floats, longitude: Floats, spacing_deg: float) -> Grid:
