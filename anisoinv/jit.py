@@ -23,6 +23,11 @@ def jit_leaf(function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def jit_inline(function: Function) -> Function:
+    """`jit_leaf`, always inlined, so that even a tuple of arrays costs nothing to pass."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     compiler = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True, **options)
     dispatcher = compiler(function)

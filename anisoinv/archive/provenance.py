@@ -50,7 +50,7 @@ class Provenance:
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     def attributes(self, event: str, earlier: Mapping[str, Any]) -> dict[str, Any]:
-        """For an archive in which ``event`` has happened since it had the attributes ``earlier``."""
+        """Those of an archive after ``event``. Before it, they were ``earlier``."""
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         method = self.config.get("method")
         line = f"{now} anisoinv {_versions()['anisoinv']}: {event}"

@@ -122,7 +122,9 @@ class Archive:
 
     def embedded(self, name: str) -> Self:
         """Open the archive of an earlier stage that this one holds. It closes with this one."""
-        return self._open.enter_context(type(self)(self.path, name))
+        inner = type(self)(self.path, name)
+        self._open.callback(inner.close)
+        return inner
 
     @cached_property
     def _names(self) -> tuple[str, ...]:
@@ -163,7 +165,7 @@ class Archive:
         """
         dataset, dims = self._variable(name)
         where: list[Any] = [slice(None)] * len(dims)
-        picks = {}
+        picks: dict[int, NDArray[Any]] = {}
         for dim, choice in selection.items():
             if dim not in dims:
                 raise InputError(f"{name} has the axes ({', '.join(dims)}), and no {dim}")

@@ -16,6 +16,11 @@ SetOption = Annotated[
 ]
 
 
+def as_arguments(config: Path, overrides: list[str] | None) -> list[str]:
+    """A config and its overrides, for another process's command line."""
+    return [str(config.absolute()), *(f"--set={override}" for override in overrides or ())]
+
+
 def shipped_configs() -> dict[str, Path]:
     """By name. They lie inside an installed package, and beside the package in a checkout."""
     package = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from anisoinv.cli.options import ConfigArgument, SetOption, shipped_configs
+from anisoinv.cli.options import ConfigArgument, SetOption, as_arguments, shipped_configs
 from anisoinv.errors import InputError
 from anisoinv.runner.launch import become_mpirun, is_spokesman, launched_by_mpi, launched_tasks
 
@@ -119,8 +119,7 @@ def run(
             raise InputError("--join is for processes without MPI: leave out -n")
         if not launched_by_mpi():
             flags = ["--overwrite"] * overwrite + ["--retry-failed"] * retry_failed
-            settings = [f"--set={override}" for override in overrides or ()]
-            become_mpirun(ranks, ["run", *settings, *flags, "--", str(config)])
+            become_mpirun(ranks, ["run", *as_arguments(config, overrides), *flags])
         if launched_tasks() not in (ranks, None):
             raise InputError(f"mpirun or srun started {launched_tasks()} ranks: leave out -n")
 

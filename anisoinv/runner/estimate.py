@@ -95,7 +95,8 @@ def _spread_units(ledger: Ledger) -> list[int]:
 def _try(ledger: Ledger, units: list[int], seed: int) -> tuple[StageCost, list[int]]:
     ledger.folder.mkdir(parents=True, exist_ok=True)
     worker = Worker(ledger.stage, ledger.folder, ledger.fingerprint, seed, StopSignals())
-    left, times, done, reached = set(ledger.pending().tolist()), [], 0, []
+    left, done, reached = set(ledger.pending().tolist()), 0, []
+    times: list[tuple[float, int]] = []
     for unit in units:
         if done and sum(seconds for seconds, _ in times) > _ENOUGH_S:
             break

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from anisoinv.errors import InputError
 
+THIS_PROGRAM = (sys.executable, "-P", "-m", "anisoinv")
 TERMINAL_VARIABLE = "ANISOINV_TERMINAL"
 
 _MPI_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
@@ -61,7 +62,7 @@ def become_mpirun(ranks: int, arguments: Sequence[str]) -> NoReturn:
     if launcher is None:
         raise InputError(f"-n {ranks} needs mpirun, which is not on the PATH. {_INSTALL}")
     options = ["--oversubscribe", "--bind-to", "none"] if vendor == "Open MPI" else []
-    command = [launcher, *options, "-n", str(ranks), sys.executable, "-P", "-m", "anisoinv"]
+    command = [launcher, *options, "-n", str(ranks), *THIS_PROGRAM]
     # Ranks write to pipes, and cannot see the terminal behind them.
     terminal = {TERMINAL_VARIABLE: "1"} if sys.stderr.isatty() else {}
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # mpirun would eat the input of a shell loop

@@ -59,11 +59,17 @@ class Presence:
 
     def enter(self) -> None:
         """Take a place, or raise `InputError` if another run has it."""
-        start, first_seen = time.monotonic(), {}
+        start = time.monotonic()
+        first_seen: dict[str, float] = {}
         while True:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._renew()
-            rivals = [run for run in self.others() if not (run.joining and self._joining)]
+            try:
+                self._renew()
+                rivals = [run for run in self.others() if not (run.joining and self._joining)]
+            except FileNotFoundError:  # a run that has just ended took the folder away
+                if time.monotonic() - start > _DYING_S:
+                    raise
+                continue
             if not rivals:
                 self._renewer.start()
                 return

@@ -68,7 +68,7 @@ def run_stages(
     *,
     seed: int = 0,
     provenance: Callable[[], Provenance] = lambda: Provenance({}),
-    options: Options = Options(),  # noqa: B008
+    options: Options = Options(),
     team: Team | None = None,
 ) -> bool:
     """Run all that is left of ``stages``, of which the last writes ``output``.

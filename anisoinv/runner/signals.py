@@ -14,7 +14,7 @@ _REMINDER_S = 0.2  # an exception from a handler is lost if it lands in a destru
 
 
 class StopSignals:
-    """Notes a signal. It breaks into the program only where that is safe, so no rank is stranded."""
+    """Notes a signal, and breaks into the program only where that strands no other rank."""
 
     def __init__(self) -> None:
         self.received = 0

@@ -5,6 +5,7 @@ Every job that begins or ends adds a line to ``diary``.
 """
 
 import os
+import resource
 import signal
 import time
 from pathlib import Path
@@ -38,6 +39,8 @@ class ToyStudy:
         self.input_files = [Path(source.path) for source in config.data]
         self.folder = self.input_files[0].parent
         self.factor = float(self.input_files[0].read_text())
+        if limit := int(os.environ.get("TOY_FILE_LIMIT", 0)):  # set after MPI has made its files
+            resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
     def describe(self):
         return [f"a toy of {self.config.cells} cells"]
