@@ -24,7 +24,7 @@ class Parametrisation(Protocol):
         ...
 
     def variables(self, samples: Floats) -> Result:
-        """The archive's ``posterior/``, ``prior/`` and ``basis/``, from (chain, draw, parameter)."""
+        """``posterior/``, ``prior/`` and ``basis/`` of samples (chain, draw, parameter)."""
         ...
 
 
