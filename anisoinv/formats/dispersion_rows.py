@@ -10,7 +10,7 @@ import numpy as np
 from anisoinv.arrays import Booleans, Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.formats.modes_table import MODE_COLUMNS, REQUIRED, modes_of_rows
-from anisoinv.formats.table import LATITUDE, LONGITUDE, Column, Table
+from anisoinv.formats.table import LATITUDE, LONGITUDE, Column, Table, named_columns
 from anisoinv.formats.text import Text, some_lines
 from anisoinv.modes.labels import Modes
 
@@ -66,6 +66,11 @@ class Rows:
         return np.full((len(TERMS[name]), self.lines.size), np.nan)
 
 
+def has_places(text: Text) -> bool:
+    """Whether a file has a header with a latitude and a longitude."""
+    return {"latitude", "longitude"} <= named_columns(text, _COLUMNS)
+
+
 def read_rows(
     text: Text,
     labels: Mapping[str, str | float],
@@ -89,15 +94,13 @@ def read_rows(
     is_map = "wave" in labels and "period_s" in labels
     required = ["latitude", "longitude", *filter(None, _column_names(text, order or ()))]
     order = _column_names(text, order or (_GRID_ORDER if is_map else ()))
-    try:
-        table = Table(text, _COLUMNS, required, order=order)
-    except InputError as error:
-        if order or "has no header" not in str(error):
-            raise
+    if not order and not named_columns(text, _COLUMNS):
         raise InputError(
-            f"{error}; if it is a map of one mode, say which: "
+            f"{text.path} has no header with latitude, longitude, wave, overtone and period_s; "
+            "if it is a map of one mode, say which: "
             "data: {path: ..., wave: rayleigh, periods_s: 50, units: {value: km/s}}"
-        ) from None
+        )
+    table = Table(text, _COLUMNS, required, order=order)
     if is_map and "overtone" not in table and "overtone" not in labels:
         log.warning(f"{text.path}: no overtone is given; the fundamental mode is assumed")
         labels = {**labels, "overtone": 0}
@@ -147,7 +150,7 @@ def _column_names(text: Text, order: Sequence[str]) -> list[str]:
 def _measured(table: Table, names: Sequence[str], errors: Sequence[str]) -> Booleans:
     """The rows that give `names`, which stand or fall together and have sound errors, if any."""
     given = np.array([np.isfinite(table.numbers(name, raw=True)) for name in names])
-    measured = given.any(axis=0)
+    measured = np.logical_or.reduce(given)
     for name, has in zip(names, given, strict=True):
         if name not in table and measured.any():
             raise InputError(f"{table.text.path} has no column {name}{_others(table)}")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from anisoinv.arrays import Booleans, Floats, Integers
+from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.formats.dispersion_rows import TERMS, Rows
 from anisoinv.modes.labels import KINDS, WAVES, Modes
@@ -125,6 +125,6 @@ def write_dispersion_table(
             labels += [modes.kind[mode]] * with_kind
             row = ",".join(["%.10g,%.10g", *map(str, labels), *["%.7g"] * len(columns)]) + "\n"
             values = np.column_stack([latitude, longitude, *(c[mode] for c in columns.values())])
-            measured: Booleans = np.isfinite(values[:, 2:]).any(axis=1)
+            measured = np.isfinite(values[:, 2:]).any(axis=1)
             text = row * int(measured.sum()) % tuple(values[measured].ravel().tolist())
             file.write(text.replace("nan", ""))

@@ -68,7 +68,7 @@ class Gdm52:
         weights[vertex, point] = np.where(x < 1, 0.75 * x**3 - 1.5 * x**2 + 1, 0.25 * (2 - x) ** 3)
         slowness = np.tensordot(self.frequency_weights(modes), self.coefficients, 1)
         velocity = 1 / (1 / prem_km_s[:, None] + slowness[:, 0] @ weights)
-        columns = {"velocity_km_s": velocity}
+        columns: dict[str, Floats] = {"velocity_km_s": velocity}
         if self.is_anisotropic:
             turned = weights.astype(complex)
             turned[vertex, point] *= np.exp(2j * np.radians(frame_rotation_deg(*pairs)))

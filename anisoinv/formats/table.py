@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -99,18 +100,19 @@ class Table:
         self.ignored = [
             h for h, name in zip(self._header.headings, names, strict=True) if h and not name
         ]
-        self.unreadable: list[int] = []
+        self._faults: dict[int, str] = {}
         lines = self._header.rows
         # In pieces, because fields take ten times the memory of the numbers that they hold.
         pieces = [self._parse(lines[start : start + 5000]) for start in range(0, len(lines), 5000)]
         if not any(len(kept) for kept, _, _ in pieces):
-            raise InputError(f"{text.path} has no rows of data that can be read")
+            why = "".join(f"; line {n}: {fault}" for n, fault in sorted(self._faults.items())[:1])
+            raise InputError(f"{text.path} has no rows of data that can be read{why}")
         self.lines: Integers = np.concatenate([kept for kept, _, _ in pieces])
         self._values, self._filled = (
             {name: np.concatenate([part[name] for part in parts]) for name in names if name}
             for parts in list(zip(*pieces, strict=True))[1:]
         )
-        self.unreadable.sort()
+        self.unreadable = sorted(self._faults)
 
     def __contains__(self, name: str) -> bool:
         return name in self._values
@@ -199,9 +201,10 @@ class Table:
                 filled[name] = np.ones(len(cells), bool)
                 missing = np.flatnonzero(np.isnan(values[name])).tolist()
                 filled[name][missing] = [bool(cells[index].strip()) for index in missing]
-                for index in np.flatnonzero(np.isinf(values[name]) & keep):
+                for index in np.flatnonzero(np.isinf(values[name]) & keep).tolist():
                     cell = cells[index].strip()[:40]
-                    hint = "; use one decimal mark, and none for thousands" if "," in cell else ""
+                    is_mixed = re.fullmatch(r"[-+]?\d[\d., ]+", cell)
+                    hint = "; use one decimal mark, and none for thousands" if is_mixed else ""
                     self._reject(lines[index], f"{name} is {cell!r}, not a finite number{hint}")
                     keep[index] = False
         return (
@@ -212,15 +215,14 @@ class Table:
 
     def _to_numbers(self, cells: Sequence[str]) -> Floats:
         """NaN where nothing was measured, and infinity where a cell is no number."""
-        try:
-            return np.array([cell or "nan" for cell in cells], float)
-        except ValueError:
-            known: dict[str, float] = {}
-            for cell in set(cells):
-                missing = cell.strip().lower() in _NOT_MEASURED
-                value = np.nan if missing else self.text.number(cell)
-                known[cell] = np.inf if value is None else value
-            return np.array([known[cell] for cell in cells])
+        if "," not in self.text.decimal_marks:
+            with suppress(ValueError):
+                return np.array([cell or "nan" for cell in cells], float)
+        known: dict[str, float] = {}
+        for cell in set(cells):
+            value = np.nan if cell.strip().lower() in _NOT_MEASURED else self.text.number(cell)
+            known[cell] = np.inf if value is None else value
+        return np.array([known[cell] for cell in cells])
 
     def _fit(self, row: list[str], line: int) -> list[str] | None:
         """A row of the header's width, or None if the line is to be left out."""
@@ -245,7 +247,7 @@ class Table:
     def _reject(self, line: int, message: str) -> None:
         if not self._lenient:
             raise self.text.error(line, message)
-        self.unreadable.append(int(line))
+        self._faults[int(line)] = message
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import gzip
 import logging
 import math
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -37,11 +38,12 @@ _OTHER_FORMATS = {
     b"MATLAB 5": "a MATLAB file",
 }
 _INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+# A row whose first cell is one of these is a faulty row, though it looks like a comment.
+_SPREADSHEET_ERROR = re.compile(r'[\s,;|"]*#(N/A|NAME\?|[A-Z/0]+!)')
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"
 _COMMA_GROUPS = re.compile(_GROUPED.format(mark=","))
 _POINT_GROUPS = re.compile(_GROUPED.format(mark=r"\."))
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eEdD][-+]?\d+)?")
-_DECIMAL_POINT = re.compile(r"[-+]?\d*\.\d+(?:[eEdD][-+]?\d+)?")
+_DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(?:[eEdD][-+]?\d+)?")
 
 
 def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
@@ -50,7 +52,7 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
     for start, kind in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise InputError(f"{path} is {kind}, and text is needed here; save it as CSV or text")
-    text = _decode(raw, path)
+    text = unicodedata.normalize("NFC", _decode(raw, path))
     if "\0" in text:
         raise InputError(f"{path} is not a text file: it holds NUL bytes")
     for mark, plain in _INVISIBLE.items():
@@ -111,6 +113,8 @@ class Text:
         # A spreadsheet saves an empty row as bare separators, and may quote a comment.
         starts = np.array([line.lstrip(' \t\f,;|"')[:1] for line in self._lines], "U1")
         is_comment = np.isin(starts, list(COMMENT_MARKS))
+        for index in np.flatnonzero(is_comment).tolist():
+            is_comment[index] = not _SPREADSHEET_ERROR.match(self._lines[index])
         self.comments: Integers = np.flatnonzero(is_comment) + 1
         self.content: Integers = np.flatnonzero(~is_comment & (starts != "")) + 1
         if not self.content.size:
@@ -119,6 +123,12 @@ class Text:
         runs = np.linspace(0, self.content.size, 15, dtype=int)[:, None] + np.arange(10)
         self._sample = self._lines_at(np.unique(self.content.take(runs, mode="clip")))
         self.separator = _find_separator(self._sample)
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """Which of the point and the comma are in use as one."""
+        rows = self.split(filter(_is_numeric, self._sample))
+        return {found[1] for row in rows for f in row if (found := _DECIMAL.fullmatch(f.strip()))}
 
     def line(self, line: int) -> str:
         """One line as it stands."""
@@ -161,10 +171,12 @@ class Text:
             elif "." in whole:  # 6.371,0
                 field = whole.replace(".", "") + "." + fraction
                 field = field if _POINT_GROUPS.fullmatch(whole) else ""
-            elif self._has_decimal_points and _COMMA_GROUPS.fullmatch(field):
+            elif "." in self.decimal_marks and _COMMA_GROUPS.fullmatch(field):
                 return None  # 6,371 among decimal points may be either
             else:
                 field = f"{whole}.{fraction}"
+        elif "," in self.decimal_marks and _POINT_GROUPS.fullmatch(field):
+            return None
         try:
             return None if "_" in field else float(field.replace("d", "e"))
         except ValueError:
@@ -226,11 +238,6 @@ class Text:
             return None
         return numbers if np.isfinite(numbers).all() else None
 
-    @cached_property
-    def _has_decimal_points(self) -> bool:
-        rows = self.split(self._sample)
-        return any(_DECIMAL_POINT.fullmatch(field.strip()) for row in rows for field in row)
-
 
 def _find_separator(sample: Sequence[str]) -> str | None:
     """The separator of most rows. Titles have no vote, so long as there are rows of numbers."""
@@ -246,7 +253,7 @@ def _find_separator(sample: Sequence[str]) -> str | None:
     if in_most(","):
         words = [row.split() for row in rows if "," in row]
         decimal = [
-            len(row) > 1 and all(_DECIMAL_COMMA.fullmatch(word) for word in row if "," in word)
+            len(row) > 1 and all(_DECIMAL.fullmatch(word) for word in row if "," in word)
             for row in words
         ]
         if 2 * sum(decimal) <= len(decimal):

@@ -19,6 +19,7 @@ from anisoinv.formats.dispersion_rows import (
     RELATIVE_UNITS,
     TERMS,
     Rows,
+    has_places,
     read_rows,
 )
 from anisoinv.formats.dispersion_table import DispersionTable, distinct_modes, join_rows
@@ -28,6 +29,7 @@ from anisoinv.formats.harmonic_maps import (
     mode_in_name,
     read_harmonic_map,
 )
+from anisoinv.formats.path_layouts import layout_of
 from anisoinv.formats.text import Text
 from anisoinv.modes.labels import Modes
 from anisoinv.sphere import grids
@@ -81,7 +83,7 @@ def read_entry(
         hint = f"did you mean {near[0]}?" if near else f"it reads {', '.join(FORMATS)}"
         raise InputError(f"data.format: a depth study has no format {entry.format}; {hint}")
     terms = [term for term in terms if term in (entry.terms or terms)]
-    labels = _labels(entry)
+    labels = entry.labels
     entry = entry.model_copy(update={"wave": wave or entry.wave})
     if entry.path in datasets.DATASETS and datasets.DATASETS[entry.path].holds_paths:
         raise _needs_maps(entry.path)
@@ -97,6 +99,8 @@ def read_entry(
             found.append((path.name, _read_gdm52(text, entry, terms)))
         elif entry.format == "harmonics" or (not entry.format and is_harmonic_map(text)):
             found.append((path.name, _read_harmonics(text, entry, terms, labels)))
+        elif not entry.format and not entry.columns and not has_places(text) and layout_of(text):
+            raise _needs_maps(path)
         elif rows := _read_table(text, entry, terms, labels):
             tables.append(rows)
     for group in _sharing_modes(tables):
@@ -110,15 +114,6 @@ def _needs_maps(source: str | Path) -> InputError:
         f"{source} holds path measurements, and a depth study needs dispersion by place. Run maps "
         "first (`anisoinv init maps-global`), and give that run's archive as data"
     )
-
-
-def _labels(entry: DataSource) -> Labels:
-    """The parts of the selection that are single values, and so can name a file's mode."""
-    labels: dict[str, str | float | None] = {"wave": entry.wave, "kind": entry.kind}
-    for name, values in (("overtone", entry.overtones), ("period_s", entry.periods_s)):
-        if values and len(values) == 1:
-            labels[name] = values[0]
-    return {name: label for name, label in labels.items() if label is not None}
 
 
 def _prem_km_s(modes: Modes) -> Floats:
@@ -197,6 +192,16 @@ def _read_maps(path: Path, entry: DataSource, terms: Sequence[str]) -> Dispersio
                 for name in TERMS[term]:
                     values = archive.read(f"maps/{name}") if f"maps/{name}" in archive else np.nan
                     columns[name] = np.where(covered, values, np.nan).astype(float)
+        if "cos2psi" in columns and "paths/anisotropy_subtracted" in archive:
+            emptied = chosen & (archive.read("paths/anisotropy_subtracted") == 1)
+            for name in TERMS["2psi"]:
+                columns[name][emptied] = np.nan
+            if emptied.any():
+                log.warning(
+                    f"{path}: the 2ψ terms of {emptied.sum()} maps, from the "
+                    f"{modes.name(int(np.argmax(emptied)))} on, are left out, because their paths "
+                    "had the anisotropy subtracted; gdm52 has that of the fundamental mode"
+                )
         table = DispersionTable(archive.read("latitude"), archive.read("longitude"), modes, columns)
         return _with_terms(table, terms, chosen & archive.done)
 

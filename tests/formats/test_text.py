@@ -72,6 +72,8 @@ def test_every_way_of_saving_a_table_reads_the_same(tmp_path, form):
         (CLEAN.replace("site", "lat,site"), "line 1: latitude and lat both mean latitude"),
         ("lon,lat,place,speed\n" + ROWS, "line 1: no column site, velocity_km_s"),
         ("lat,lon,site,vel\n146,9,a,4\n", "line 2: latitude is 146.* swapped"),
+        (CLEAN.replace("12", "#DIV/0!"), "line 3: latitude is '#DIV/0!'"),
+        ("lat;lon;site;vel\n1,5;2;a;4.250", "line 2: .* one decimal mark"),
         (CLEAN.replace("12", ""), "line 3: latitude is empty"),
         (CLEAN.partition("\n")[0], "no rows of data"),
         ("\n# nothing\n", "holds no data"),

@@ -64,6 +64,11 @@ def test_overrides_replace_a_mapping_or_reach_into_it(load):
     assert (errors.default, errors.scale, errors.floor) == (0.002, 2, 0.001)
 
 
+def test_a_heading_with_nothing_under_it_takes_the_defaults(load):
+    config = load(TEXT.replace("anisotropy", "# anisotropy") + "metadata:")
+    assert (config.errors.anisotropy.floor, config.metadata) == (0, {})
+
+
 def test_an_override_leaves_aliases_of_its_value_alone(load):
     text = TEXT.replace("anisotropy:", "anisotropy: &rule") + "  velocity: {<<: *rule, scale: 3}"
     errors = load(text, "errors.anisotropy.floor=0").errors

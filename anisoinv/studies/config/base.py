@@ -51,7 +51,7 @@ class Section(BaseModel):
                 raise PydanticCustomError(
                     "unknown_key", "unknown key; {hint}", {"key": str(key), "hint": hint}
                 )
-        return given
+        return {} if given is None else given  # a heading with nothing left under it
 
 
 def _path(value: Any) -> str:
@@ -150,6 +150,15 @@ class DataSource(Section):
     def _expand_bare_path(cls, given: Any) -> Any:
         return given if isinstance(given, Mapping | DataSource) else {"path": given}
 
+    @property
+    def labels(self) -> dict[str, str | float]:
+        """The parts of the selection that are single values, and so can name a file's mode."""
+        labels: dict[str, str | float | None] = {"wave": self.wave, "kind": self.kind}
+        for name, values in (("overtone", self.overtones), ("period_s", self.periods_s)):
+            if values and len(values) == 1:
+                labels[name] = values[0]
+        return {name: label for name, label in labels.items() if label is not None}
+
     def selects(self, modes: Modes) -> Booleans:
         """Which of the modes are to be used."""
         chosen = np.ones(len(modes), bool)
@@ -235,8 +244,14 @@ GridChoice = Annotated[
 ]
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) else value
+def _as_texts(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return {} if given is None else given
+    return {
+        key: str(value) if isinstance(value, int | float) else value
+        for key, value in given.items()
+        if value is not None
+    }
 
 
 class StudyConfig(Section):
@@ -250,4 +265,4 @@ class StudyConfig(Section):
     likelihood: Literal["gaussian", "reduced"] = "gaussian"
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     output: ConfigPath
-    metadata: dict[str, Annotated[str, BeforeValidator(_as_text)]] = {}
+    metadata: Annotated[dict[str, str], BeforeValidator(_as_texts)] = {}
