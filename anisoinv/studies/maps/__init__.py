@@ -1,0 +1,1 @@
+"""Anisotropic velocity maps from path measurements, after Beucler & Montagner (2006)."""

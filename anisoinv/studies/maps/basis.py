@@ -1,0 +1,91 @@
+"""The prior of one term, as independent coefficients of smooth functions on the nodes.
+
+The functions are those that diffusion over the nodes leaves unchanged in shape. On a whole sphere
+they are the spin-weighted spherical harmonics; here they also fit a region, and are longer where
+the correlation length is stretched. The covariance Φ diag(spectrum) Φᴴ is never negative, whatever
+the stretch, and a change of amplitude or length changes only the spectrum.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from anisoinv.arrays import Floats
+from anisoinv.studies.maps.nodes import Nodes
+
+# The width of one step of diffusion in node spacings: wide enough to hide the grid's directions,
+# narrow enough to keep its shortest waves.
+_STEP = 0.8
+# Functions that a step damps more than this are too short for their stretch, and lost in round-off.
+_WEAKEST = 1e-4
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Functions (node, function), longest first, of unit mean square, with their wavenumbers.
+
+    For 2ψ and 4ψ they are complex, cosine + i sine, and have two real coefficients each.
+    """
+
+    spin: int
+    functions: np.ndarray
+    wavenumber: Floats
+    """Per radian, where the stretch is 1."""
+    stretch: Floats
+
+    @classmethod
+    def on(cls, nodes: Nodes, spin: int, stretch: Floats) -> "Basis":
+        """The basis of a term whose correlation length is in proportion to ``stretch``."""
+        width = _STEP * nodes.spacing * stretch
+        row, column, distance, turn = nodes.pairs(5 * width.max())
+        kernel = np.exp(-(distance**2) / (width[row] ** 2 + width[column] ** 2))
+        mass = nodes.area / stretch**2
+        degree = np.bincount(row, kernel * mass[column])
+        scale = np.sqrt(mass / degree)
+        step = np.zeros((len(nodes), len(nodes)), np.complex64 if spin else np.float32, order="F")
+        step[row, column] = scale[row] * kernel * scale[column] * (turn**spin if spin else 1)
+        kept, vectors = scipy.linalg.eigh(step, driver="evd", overwrite_a=True, check_finite=False)
+
+        order = np.flatnonzero(kept > _WEAKEST)[::-1]
+        measure = mass * degree / np.sum(mass * degree)
+        functions = np.ascontiguousarray(vectors[:, order])
+        functions /= np.sqrt(measure)[:, None]
+        decay = -2 * np.log(np.minimum(kept[order].astype(float), 1))
+        return cls(spin, functions, np.sqrt(decay) / (_STEP * nodes.spacing), stretch)
+
+    @property
+    def size(self) -> int:
+        return self.wavenumber.size
+
+    @property
+    def components(self) -> int:
+        return 2 if self.spin else 1
+
+    @cached_property
+    def power(self) -> Floats:
+        """The squared moduli of the functions."""
+        return np.abs(self.functions) ** 2
+
+    def spectrum(self, length: float, smoothness: float) -> Floats:
+        """The variances of the coefficients of a field whose components have unit variance.
+
+        ``length`` is in radians. The correlation is Matérn's with ν = ``smoothness``; if that is
+        infinite, it is Fisher's, exp(−distance²/2 length²).
+        """
+        reach = (self.wavenumber * length) ** 2 / 2
+        if np.isfinite(smoothness):
+            reach = (smoothness + 1) * np.log1p(reach / smoothness)
+        spectrum = np.exp(-np.minimum(reach - reach[0], 40))
+        return spectrum / spectrum.sum()
+
+    def matrix(self, functions: slice | np.ndarray) -> Floats:
+        """Some functions as a real matrix: (node, component) by (function, component)."""
+        chosen = self.functions[:, functions]
+        if not self.spin:
+            return np.ascontiguousarray(chosen)
+        matrix = np.empty((len(chosen), 2, chosen.shape[1], 2), np.float32)
+        matrix[:, 0, :, 0] = matrix[:, 1, :, 1] = chosen.real
+        matrix[:, 1, :, 0], matrix[:, 0, :, 1] = chosen.imag, -chosen.imag
+        return matrix.reshape(2 * len(chosen), -1)

@@ -1,0 +1,112 @@
+"""The keys of `study: maps`."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PositiveFloat
+
+from anisoinv.studies.config.base import (
+    DataSource,
+    Fraction,
+    Region,
+    Section,
+    Several,
+    StudyConfig,
+)
+
+#: The name of each term, by its spin.
+TERMS = {0: "isotropic", 2: "2psi", 4: "4psi"}
+
+Term = Literal["isotropic", "2psi", "4psi"]
+Amplitude = Annotated[Fraction, Field(gt=0)]
+
+
+def _auto(value: Any) -> Any:
+    return None if value == "auto" else value
+
+
+class NodeSettings(Section):
+    """Where the maps are solved for."""
+
+    spacing_km: Annotated[
+        Annotated[float, Field(ge=0.1, le=3000)] | None, BeforeValidator(_auto)
+    ] = None
+    region: Region | None = None
+    assignment: Literal["crossings", "nearest"] = "crossings"
+
+
+class TermPrior(Section):
+    """The prior of one term. What is left out, or `auto`, is chosen from the paths."""
+
+    amplitude: Annotated[Amplitude | None, BeforeValidator(_auto)] = None
+    length_km: Annotated[PositiveFloat | None, BeforeValidator(_auto)] = None
+
+
+class PriorSettings(Section):
+    """The prior covariance."""
+
+    isotropic: TermPrior = TermPrior()
+    two_psi: TermPrior = Field(TermPrior(), alias="2psi")
+    four_psi: TermPrior = Field(TermPrior(), alias="4psi")
+    correlation: Literal["exponential", "fisher"] = "exponential"
+    most_stretch: float = Field(2.0, ge=1, le=5)
+
+    def term(self, spin: int) -> TermPrior:
+        return {0: self.isotropic, 2: self.two_psi, 4: self.four_psi}[spin]
+
+    @property
+    def order(self) -> float:
+        """Matérn's ν."""
+        return {"exponential": 0.5, "fisher": math.inf}[self.correlation]
+
+
+class NoiseSettings(Section):
+    """How far the stated errors of the paths are believed."""
+
+    level: Literal["estimated", "stated"] = "estimated"
+    weights: Literal["estimated", "stated"] = "estimated"
+    huber: Annotated[float, Field(ge=1)] | None = 1.5
+
+
+class MapsSettings(Section):
+    """All that the inversion needs to know."""
+
+    terms: Several[Term] = ("isotropic", "2psi", "4psi")
+    nodes: NodeSettings = NodeSettings()
+    prior: PriorSettings = PriorSettings()
+    noise: NoiseSettings = NoiseSettings()
+    most_unknowns: int = Field(4000, ge=200, le=20_000)
+
+    @property
+    def spins(self) -> list[int]:
+        return [spin for spin, name in TERMS.items() if name in self.terms]
+
+
+class Checkerboard(Section):
+    """Squares of alternating velocity, and of fast axes at right angles."""
+
+    size_km: PositiveFloat | None = None
+    isotropic: Fraction = 0.02
+    two_psi: Fraction = Field(0.01, alias="2psi")
+    four_psi: Fraction = Field(0.0, alias="4psi")
+
+
+def _switch(value: Any) -> Any:
+    return {} if value is True else None if value is False else value
+
+
+class Trials(Section):
+    """Tests to run beside each map, on its own paths."""
+
+    terms: bool = False
+    checkerboard: Annotated[Checkerboard | None, BeforeValidator(_switch)] = None
+    model: DataSource | None = None
+    noise: bool = True
+
+
+class MapsConfig(MapsSettings, StudyConfig):
+    """Maps from path measurements."""
+
+    study: Literal["maps"]
+    method: Any = None
+    tests: Trials = Trials()

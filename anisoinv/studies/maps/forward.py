@@ -1,0 +1,142 @@
+"""The forward problem: from maps at the nodes to the mean slowness of each path.
+
+Maps are arrays (node, component). The components are the relative perturbation of the isotropic
+velocity, then the cosine and sine coefficients of 2ψ and of 4ψ, for those terms that are in use.
+A term is known by its spin: 0, 2 or 4.
+"""
+
+import numpy as np
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.jit import jit
+from anisoinv.sphere.rays import Rays, Segments
+from anisoinv.studies.maps.nodes import Nodes
+
+SPINS = (0, 2, 4)
+COMPONENTS = {0: slice(0, 1), 2: slice(1, 3), 4: slice(3, 5)}
+
+
+class PathOperator:
+    """Path averages of maps, and their derivatives.
+
+    The datum of a path is c₀/⟨c⟩ − 1, the mean along it of −x + x² − x³, where x = δc/c₀ in the
+    direction of travel (Beucler & Montagner's equations 4 and 5).
+    """
+
+    def __init__(self, nodes: Nodes, rays: Rays, segments: Segments) -> None:
+        self.nodes, self.rays = nodes, rays
+        self.offsets, self.node, self.ray = segments.offsets, segments.node, segments.ray
+        self.fraction = segments.length / rays.arc[self.ray]
+        self.pattern = _azimuth_pattern(rays.pole, self.ray, self.node, nodes.north, nodes.east)
+        self._by_node = np.argsort(self.node, kind="stable")
+
+    def predict(self, maps: Floats) -> tuple[Floats, Floats]:
+        """The data of the paths, and their derivatives by the x of each segment."""
+        return _predict(self.offsets, self.node, self.fraction, self.pattern, maps)
+
+    def apply(self, slopes: Floats, maps: Floats) -> Floats:
+        """G times ``maps``, where G is linearised with the ``slopes`` from `predict`."""
+        return _apply(self.offsets, self.node, slopes, self.pattern, maps)
+
+    def adjoint(self, slopes: Floats, data: Floats) -> Floats:
+        """The transpose of G times ``data``, as maps."""
+        return _adjoint(self.offsets, self.node, slopes, self.pattern, data, len(self.nodes))
+
+    def normal_block(self, weights: Floats, spin: int, other: int) -> Floats:
+        """The block of GᵀWG, for a uniform Earth, that couples two terms."""
+        rows, columns, size = COMPONENTS[spin], COMPONENTS[other], len(self.nodes)
+        block = np.zeros((size, rows.stop - rows.start, size, columns.stop - columns.start))
+        geometry = (self.offsets, self.node, self.ray, self.fraction, self.pattern)
+        _add_products(*geometry, self._by_node, weights, rows.start, columns.start, block)
+        return block.reshape(size * block.shape[1], -1)
+
+    def path_count(self) -> Integers:
+        """How many segments each node has."""
+        return np.bincount(self.node, minlength=len(self.nodes))
+
+
+@jit
+def _azimuth_pattern(
+    pole: Floats, ray: Integers, node: Integers, north: Floats, east: Floats
+) -> Floats:
+    """1, cos 2ψ, sin 2ψ, cos 4ψ, sin 4ψ, with each ray carried parallel to itself to the node."""
+    pattern = np.ones((node.size, 5), np.float32)
+    for k in range(node.size):
+        sine = cosine = 0.0
+        for axis in range(3):
+            sine += pole[ray[k], axis] * north[node[k], axis]
+            cosine -= pole[ray[k], axis] * east[node[k], axis]
+        norm = sine * sine + cosine * cosine + 1e-300
+        cos2, sin2 = (cosine * cosine - sine * sine) / norm, 2 * sine * cosine / norm
+        pattern[k, 1], pattern[k, 2] = cos2, sin2
+        pattern[k, 3], pattern[k, 4] = cos2 * cos2 - sin2 * sin2, 2 * sin2 * cos2
+    return pattern
+
+
+@jit
+def _predict(
+    offsets: Integers, node: Integers, fraction: Floats, pattern: Floats, maps: Floats
+) -> tuple[Floats, Floats]:
+    data, slopes = np.zeros(offsets.size - 1), np.empty(node.size)
+    for path in range(data.size):
+        for k in range(offsets[path], offsets[path + 1]):
+            x = 0.0
+            for component in range(5):
+                x += pattern[k, component] * maps[node[k], component]
+            data[path] += fraction[k] * x * (-1 + x * (1 - x))
+            slopes[k] = fraction[k] * (-1 + x * (2 - 3 * x))
+    return data, slopes
+
+
+@jit
+def _apply(
+    offsets: Integers, node: Integers, slopes: Floats, pattern: Floats, maps: Floats
+) -> Floats:
+    data = np.empty(offsets.size - 1)
+    for path in range(data.size):
+        total = 0.0
+        for k in range(offsets[path], offsets[path + 1]):
+            x = 0.0
+            for component in range(5):
+                x += pattern[k, component] * maps[node[k], component]
+            total += slopes[k] * x
+        data[path] = total
+    return data
+
+
+@jit
+def _adjoint(
+    offsets: Integers, node: Integers, slopes: Floats, pattern: Floats, data: Floats, size: int
+) -> Floats:
+    maps = np.zeros((size, 5))
+    for path in range(data.size):
+        for k in range(offsets[path], offsets[path + 1]):
+            share = slopes[k] * data[path]
+            for component in range(5):
+                maps[node[k], component] += share * pattern[k, component]
+    return maps
+
+
+@jit
+def _add_products(
+    offsets: Integers,
+    node: Integers,
+    ray: Integers,
+    fraction: Floats,
+    pattern: Floats,
+    order: Integers,
+    weights: Floats,
+    first_row: int,
+    first_column: int,
+    block: Floats,
+) -> None:
+    # Node by node, so that the rows being summed stay in the cache.
+    for k in order:
+        path = ray[k]
+        for row in range(block.shape[1]):
+            left = weights[path] * fraction[k] * pattern[k, first_row + row]
+            target = block[node[k], row]
+            for other in range(offsets[path], offsets[path + 1]):
+                share = left * fraction[other]
+                for column in range(block.shape[3]):
+                    target[node[other], column] += share * pattern[other, first_column + column]

@@ -1,0 +1,174 @@
+"""From the measurements on one set of paths, at one period or many, to maps with errors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from anisoinv.arrays import Floats
+from anisoinv.sphere.geometry import EARTH_RADIUS_KM
+from anisoinv.sphere.rays import Rays, cut_by_crossings, cut_by_nearest_node
+from anisoinv.studies.maps.basis import Basis
+from anisoinv.studies.maps.config import MapsSettings
+from anisoinv.studies.maps.coverage import stretch
+from anisoinv.studies.maps.evidence import Fit, Prior, fit
+from anisoinv.studies.maps.forward import COMPONENTS, PathOperator
+from anisoinv.studies.maps.nodes import Nodes
+from anisoinv.studies.maps.noise import cautious, error_law
+from anisoinv.studies.maps.redundancy import redundancy
+from anisoinv.studies.maps.system import System
+
+# The functions of each term in the first, coarse inversion.
+_PILOT_RANKS = {0: 800, 2: 250, 4: 100}
+# A function is solved for if the paths, taken as if it alone were unknown, would shrink its
+# variance by this share.
+_LEAST_INFORMATION = 0.05
+# Correlation lengths are stretched only if some node needs this much.
+_LEAST_STRETCH = 1.2
+# Redundancy holds in full for long wavelengths; similar paths still differ on short ones. This
+# power of it gave true error bars for known 2ψ maps that were added to real data.
+_REDUNDANCY_POWER = 0.85
+
+
+@dataclass(frozen=True)
+class Maps:
+    """The posterior of one period. Arrays are (node, 5), zero for terms that are left out."""
+
+    reference_km_s: float
+    values: Floats
+    """Relative to the reference velocity."""
+    errors: Floats
+    data: Floats
+    fit: Fit
+
+
+class Inversion:
+    """Everything that the maps of one set of paths share.
+
+    A coarse inversion of up to three periods comes first. It gives the relative errors of the
+    paths, how many functions of each term they can resolve, and a prior to start from.
+
+    Parameters
+    ----------
+    velocities : (map, path)
+        Mean velocities along the rays, km/s, in order of period.
+    errors : (map, path)
+        Their stated errors, as fractions. Those of different maps are nearly in proportion.
+    """
+
+    def __init__(
+        self, nodes: Nodes, rays: Rays, velocities: Floats, errors: Floats, settings: MapsSettings
+    ) -> None:
+        self.settings = settings
+        self.references = np.median(velocities, axis=1)
+        self.data = self.references[:, None] / velocities - 1
+        self.errors = errors
+        operator = path_operator(nodes, rays, settings)
+        bases = [_basis(operator, spin, settings) for spin in settings.spins]
+
+        logs = np.log(errors)
+        relative = np.exp(np.mean(logs - logs.mean(axis=1, keepdims=True), axis=0))
+        relative /= np.median(relative)
+        reweighted = settings.noise.weights == "estimated"
+        law, shares = cautious(relative) if reweighted else relative, np.ones(len(rays))
+        chosen = sorted({0, len(self.data) // 2, len(self.data) - 1})
+        self._start = Prior.first_guess(nodes, settings, self.data[0])
+        for _ in range(2 if reweighted else 1):
+            self.system = System(operator, law, shares, bases, _PILOT_RANKS)
+            pilots = [
+                (pilot.prior, pilot.solution.residuals)
+                for _, pilot in self.fits(self.system, chosen)
+            ]
+            self._start = pilots[0][0]
+            if reweighted:
+                residuals = law * np.array([residuals for _, residuals in pilots])
+                law = error_law(relative, rays.arc, residuals)
+                shares = redundancy(rays, residuals / law, nodes.spacing) ** -_REDUNDANCY_POWER
+        ranks = _ranks(self.system, [prior for prior, _ in pilots], settings.most_unknowns)
+        self.system = System(operator, law, shares, bases, ranks)
+
+    def __iter__(self) -> Iterator[Maps]:
+        for index, fitted in self.fits(self.system, range(len(self.data))):
+            values = self.system.maps(fitted.solution.coefficients)
+            errors = posterior_errors(self.system, fitted)
+            yield Maps(self.references[index], values, errors, self.data[index], fitted)
+
+    def _stated_noise(self, index: int) -> float:
+        """The stated error of a path whose relative error is 1."""
+        return float(np.median(self.errors[index] / self.system.errors))
+
+    def fits(self, system: System, indices: Sequence[int]) -> Iterator[tuple[int, Fit]]:
+        """Invert some of the maps with ``system``, each starting from the one before."""
+        start: Prior | Fit = self._start.of(system)
+        for index in indices:
+            start = fit(system, self.settings, self.data[index], self._stated_noise(index), start)
+            yield index, start
+
+
+def path_operator(nodes: Nodes, rays: Rays, settings: MapsSettings) -> PathOperator:
+    cut = cut_by_crossings if settings.nodes.assignment == "crossings" else cut_by_nearest_node
+    return PathOperator(nodes, rays, cut(rays, nodes.vectors))
+
+
+def posterior_errors(system: System, fitted: Fit) -> Floats:
+    """The deviations (node, 5). Functions that were not solved for keep their prior variance."""
+    variance = np.zeros((len(system.operator.nodes), 5))
+    for spin, basis in system.bases.items():
+        unknowns, rank = system.slices[spin], system.ranks[spin]
+        deviation = fitted.prior.noise * fitted.covariance.scale[unknowns]
+        rows = system.matrices[spin] * deviation.astype(np.float32)
+        solved = fitted.covariance.variance(unknowns, rows).reshape(len(variance), -1)
+        rest = basis.power[:, rank:] @ fitted.prior.variances(system, spin)[rank:].astype(
+            np.float32
+        )
+        variance[:, COMPONENTS[spin]] = solved + rest[:, None]
+    return np.sqrt(variance)
+
+
+def _basis(operator: PathOperator, spin: int, settings: MapsSettings) -> Basis:
+    length_km = settings.prior.term(spin).length_km
+    radius = (
+        max(length_km / EARTH_RADIUS_KM, operator.nodes.spacing)
+        if length_km
+        else 2 * operator.nodes.spacing
+    )
+    factors = stretch(operator, spin, radius, settings.prior.most_stretch)
+    if factors.max() < _LEAST_STRETCH:
+        return _unstretched(operator.nodes, spin)
+    return Basis.on(operator.nodes, spin, factors)
+
+
+@lru_cache(maxsize=3)
+def _unstretched(nodes: Nodes, spin: int) -> Basis:
+    """The same for all well-spread paths, and so worth keeping from job to job."""
+    return Basis.on(nodes, spin, np.ones(len(nodes)))
+
+
+def _ranks(system: System, priors: Sequence[Prior], most_unknowns: int) -> dict[int, int]:
+    """How many functions of each term are worth solving for, under any of the priors."""
+    information = {}
+    for spin, basis in system.bases.items():
+        probes = np.unique(np.linspace(0, basis.size - 1, 24).astype(int))
+        seen = [_sensitivity(system, basis, probe) for probe in probes]
+        # The fitted power law smooths over the luck of single functions.
+        law = np.polyfit(np.log(probes[1:] + 1), np.log(seen[1:]), 1)
+        sensitivity = np.exp(np.polyval(law, np.log(np.arange(basis.size) + 1)))
+        ratios = [prior.variances(system, spin) / prior.noise**2 for prior in priors]
+        information[spin] = np.minimum.accumulate(sensitivity * np.max(ratios, axis=0))
+    pooled = [
+        np.repeat(information[spin], basis.components) for spin, basis in system.bases.items()
+    ]
+    ranked = np.sort(np.concatenate(pooled))[::-1]
+    least = max(_LEAST_INFORMATION, ranked[most_unknowns] if ranked.size > most_unknowns else 0)
+    return {spin: max(int(np.sum(values > least)), 25) for spin, values in information.items()}
+
+
+def _sensitivity(system: System, basis: Basis, function: int) -> float:
+    """The weighted sum of squares of the data that one function would give."""
+    operator = system.operator
+    maps = np.zeros((len(operator.nodes), 5))
+    maps[:, COMPONENTS[basis.spin]] = basis.matrix(np.array([function]))[:, 0].reshape(
+        len(maps), -1
+    )
+    return float(system.weights @ operator.apply(operator.fraction, maps) ** 2) + 1e-30

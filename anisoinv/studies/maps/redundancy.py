@@ -1,0 +1,97 @@
+"""How much less than a whole measurement a path is worth, for sharing its error with others.
+
+Paths from one earthquake to neighbouring stations share its errors of location and source phase,
+and paths to one station share those of the instrument. Taken as independent, such errors pass for
+short-wavelength anisotropy, and make the maps look more certain than they are.
+"""
+
+import numpy as np
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.jit import jit
+from anisoinv.sphere.rays import Rays
+
+# Pairs of paths are classed by the distances between their nearer ends and between their other
+# ends. These are the upper limits of the classes, in node spacings.
+_NEARER = np.array([0.04, 0.3, 1.0])
+_OTHER = np.array([0.04, 1.0, 2.0, 4.0, 8.0])
+# Larger sets are compared with a sample of this size, so that the work is linear in the paths.
+_MOST_PARTNERS = 40_000
+_CLIP = 2.5
+
+
+def redundancy(rays: Rays, residuals: Floats, spacing: float) -> Floats:
+    """1 plus the sum of the correlations of each path's error with those of all others.
+
+    n paths with one and the same error get n, and so count as one. The correlation of each class
+    of pairs is measured on ``residuals`` (map, path), which are in units of the relative errors.
+    """
+    size = 1.4826 * np.median(np.abs(residuals), axis=1, keepdims=True)
+    scores = np.clip(residuals / np.maximum(size, 1e-300), -_CLIP, _CLIP)
+    scores /= np.maximum(np.linalg.norm(scores) / np.sqrt(len(rays)), 1e-300)
+    scores = np.ascontiguousarray(scores.T)
+    stride = 1 + len(rays) // _MOST_PARTNERS
+    sample = np.random.default_rng(0).permutation(len(rays))[::stride]
+    # A major arc lies elsewhere than the minor arc between the same ends.
+    apart = np.where(rays.arc > np.pi, 10.0, 0.0)[:, None]
+    start, end = rays.start + apart, rays.at(1) + apart
+
+    total = np.ones(len(rays))
+    limits = (_NEARER * spacing) ** 2, (_OTHER * spacing) ** 2
+    for near, far, margin in ((start, end, 1e-14), (end, start, -1e-14)):
+        partners = sample[np.argsort(near[sample, 2])]
+        first, last = (
+            np.searchsorted(near[partners, 2], near[:, 2] + side * _NEARER[-1] * spacing)
+            for side in (-1, 1)
+        )
+        counts, products = _tally(near, far, scores, partners, first, last, *limits, margin)
+        pairs = np.maximum(counts.sum(axis=0), 1)
+        # Less two standard errors, so that independent errors keep their whole weight.
+        correlation = np.clip(products / pairs - 2 * np.sqrt(2 / pairs), 0, 1)
+        total += stride * counts @ correlation
+    return total
+
+
+@jit
+def _squared_chord(points: Floats, one: int, other: int) -> float:
+    total = 0.0
+    for axis in range(3):
+        total += (points[one, axis] - points[other, axis]) ** 2
+    return total
+
+
+@jit
+def _tally(
+    near: Floats,
+    far: Floats,
+    scores: Floats,
+    partners: Integers,
+    first: Integers,
+    last: Integers,
+    near_limits: Floats,
+    far_limits: Floats,
+    margin: float,
+) -> tuple[Floats, Floats]:
+    """The partners of each path in each class, and each class's sum of products of scores."""
+    counts = np.zeros((len(near), near_limits.size * far_limits.size))
+    products = np.zeros(counts.shape[1])
+    for path in range(len(near)):
+        for index in range(first[path], last[path]):
+            partner = partners[index]
+            nearer = _squared_chord(near, path, partner)
+            if nearer > near_limits[-1] or partner == path:
+                continue
+            other = _squared_chord(far, path, partner)
+            # The margin gives a tie to one of the two ends.
+            if other > far_limits[-1] or other + margin < nearer:
+                continue
+            row = column = 0
+            while nearer > near_limits[row]:
+                row += 1
+            while other > far_limits[column]:
+                column += 1
+            group = row * far_limits.size + column
+            counts[path, group] += 1
+            for period in range(scores.shape[1]):
+                products[group] += scores[path, period] * scores[partner, period]
+    return counts, products

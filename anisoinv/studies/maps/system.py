@@ -1,0 +1,122 @@
+"""The normal equations that all maps on the same paths share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from anisoinv.arrays import Floats
+from anisoinv.studies.maps.basis import Basis
+from anisoinv.studies.maps.forward import COMPONENTS, PathOperator
+
+# Single precision is twice as fast. It serves until the data shrink a variance by this factor.
+_SINGLE_PRECISION_LIMIT = 2e5
+
+
+class System:
+    """Paths, and the leading ``ranks[spin]`` functions of each basis.
+
+    ``errors`` are those of the paths over the noise level, and ``shares`` say what part of an
+    independent measurement each is worth.
+    """
+
+    def __init__(
+        self,
+        operator: PathOperator,
+        errors: Floats,
+        shares: Floats,
+        bases: Sequence[Basis],
+        ranks: Mapping[int, int],
+    ) -> None:
+        self.operator, self.errors, self.shares = operator, errors, shares
+        self.weights = shares / errors**2
+        self.bases = {basis.spin: basis for basis in bases}
+        self.ranks = {basis.spin: min(ranks[basis.spin], basis.size) for basis in bases}
+        self.matrices = {basis.spin: basis.matrix(slice(ranks[basis.spin])) for basis in bases}
+        self.slices: dict[int, slice] = {}
+        self.size = 0
+        for spin, matrix in self.matrices.items():
+            self.slices[spin] = slice(self.size, self.size + matrix.shape[1])
+            self.size += matrix.shape[1]
+        self._normal = self._normal_matrix(np.float32)
+
+    def maps(self, coefficients: Floats) -> Floats:
+        """The maps (node, 5) that the coefficients stand for."""
+        maps = np.zeros((len(self.operator.nodes), 5))
+        for spin, matrix in self.matrices.items():
+            values = matrix @ coefficients[self.slices[spin]].astype(np.float32)
+            maps[:, COMPONENTS[spin]] = values.reshape(len(maps), -1)
+        return maps
+
+    def project(self, maps: Floats) -> Floats:
+        """The transpose of `maps`."""
+        parts = [
+            maps[:, COMPONENTS[spin]].astype(np.float32).ravel() @ matrix
+            for spin, matrix in self.matrices.items()
+        ]
+        return np.concatenate(parts, dtype=float)
+
+    def per_coefficient(self, spin: int, values: Floats) -> Floats:
+        """From a value for each function of a term's basis to one for each of its unknowns."""
+        return np.repeat(values[: self.ranks[spin]], self.bases[spin].components)
+
+    def covariance(self, scale: Floats) -> "Covariance":
+        """The posterior covariance, given each unknown's prior deviation over the noise level."""
+        gain = np.max(scale**2 * self._normal.diagonal())
+        if gain > _SINGLE_PRECISION_LIMIT and self._normal.dtype == np.float32:
+            self._normal = self._normal_matrix(np.float64)
+        # Tiny scales would fill the matrix with subnormal numbers, which are very slow.
+        rounded = np.maximum(scale, 1e-7 * scale.max()).astype(self._normal.dtype)
+        matrix = self._normal * rounded
+        matrix *= rounded[:, None]
+        matrix[np.diag_indices(self.size)] += 1
+        factorise, invert = lapack.get_lapack_funcs(("potrf", "potri"), (matrix,))
+        factor, failed = factorise(matrix.T, lower=True, overwrite_a=True)
+        if failed:
+            raise ArithmeticError("the errors of the paths are too small beside the prior")
+        return Covariance(scale, invert(factor, lower=True, overwrite_c=True)[0])
+
+    def _normal_matrix(self, dtype: type) -> Floats:
+        """ΦᵀGᵀWGΦ, without the blocks below the diagonal."""
+        normal: Floats = np.zeros((self.size, self.size), dtype)
+        for spin, matrix in self.matrices.items():
+            left = matrix.astype(dtype, copy=False)
+            for other in (other for other in self.matrices if other >= spin):
+                block = self.operator.normal_block(self.weights, spin, other).astype(dtype)
+                factors = [left.T, block, self.matrices[other].astype(dtype, copy=False)]
+                normal[self.slices[spin], self.slices[other]] = np.linalg.multi_dot(factors)
+        return normal
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The posterior covariance of the unknowns, each in units of its prior deviation."""
+
+    scale: Floats
+    lower: Floats
+    """The lower triangle; the rest is zero."""
+
+    def times(self, vector: Floats) -> Floats:
+        multiply = blas.get_blas_funcs("symv", (self.lower,))
+        return multiply(1.0, self.lower, vector.astype(self.lower.dtype), lower=True).astype(float)
+
+    @property
+    def resolution(self) -> Floats:
+        """The diagonal of the resolution matrix. Its sum counts what the data determine."""
+        return 1 - self.lower.diagonal().astype(float)
+
+    def information(self, directions: Floats) -> Floats:
+        """Fisher's information on parameters that change the log prior variances so."""
+        squares = self.lower**2
+        np.fill_diagonal(squares, self.resolution**2 / 2)
+        half = directions.T @ (squares @ directions.astype(squares.dtype))
+        return (half + half.T) / 2
+
+    def variance(self, unknowns: slice, rows: Floats) -> Floats:
+        """The variance of each row of ``rows`` times a run of the unknowns."""
+        block = np.asfortranarray(self.lower[unknowns, unknowns])
+        rows = rows.astype(block.dtype, copy=False)
+        multiply = blas.get_blas_funcs("trmm", (block,))
+        half = np.einsum("ij,ji->i", rows, multiply(1.0, block, rows.T, lower=True))
+        return np.maximum(2 * half - rows**2 @ block.diagonal(), 0).astype(float)
