@@ -39,9 +39,9 @@ PLAIN_ODDS = (0.15, 0.15, 0.25, 0.4, 0.05, 0.0)
 SURROGATE_ODDS = (0.25, 0.25, 0.25, 0.08, 0.09, 0.08)
 _WALKS = [MOVE, VALUE, NOISE]
 _WALK_ACCEPTANCE = 0.35
-_EXACT_ACCEPTANCE = (0.25, 0.5)
+_POOR, _FAIR, _GOOD = 0.12, 0.3, 0.6  # shares of sub-chains that the exact solve accepts
 _WARY_CHANCE = 0.15
-_MOST_SUBCHAINS = 8  # between two samples, so that the cost of a run can be foreseen
+_MOST_SUBCHAINS = 4  # between two samples, so that the cost of a run can be foreseen
 _START_TRIES = 100
 
 
@@ -186,12 +186,12 @@ class AcceleratedChains(Chains):
     def adapt(self, stage: float, recent: Model) -> None:
         """The first stages run on the surrogate alone, while it follows the chains downhill."""
         tried, accepted = self.tuning.tally[0, EXACT]
-        if stage > 0.6 and accepted < _EXACT_ACCEPTANCE[0] * tried:
+        if stage > 0.6 and accepted < _POOR * tried:
             self._subchains = min(2 * self._subchains, _MOST_SUBCHAINS)
-        elif accepted > _EXACT_ACCEPTANCE[1] * tried:
+        elif accepted > _FAIR * tried:
             self._subchains = max(self._subchains // 2, 1)
         super().adapt(stage, recent)
-        if stage in (0.1, 0.2, 0.3, 0.6):
+        if stage <= 0.3 or (stage == 0.6 and accepted < _GOOD * tried):
             edges = self.problem.edges
             centre = recent.profiles(0.5 * (edges[1:] + edges[:-1])).mean(axis=(0, 1))
             self._expand(centre, np.median(recent.noise, axis=(0, 1)), curved=stage >= 0.3)

@@ -18,12 +18,13 @@ from scipy.interpolate import PchipInterpolator
 from anisoinv.arrays import Floats, Integers
 from anisoinv.samplers.rjmcmc.model import LayeredProblem, LayerPrior
 
-SHAPES_PER_FIELD = 20
+_SHAPES_PER_FIELD = 26
+_CELLS_PER_RIPPLE = 8
 _TABLE_ROWS = 385
 _LANES = 8  # single-precision numbers in a vector register
-_PROBE = 0.3  # the peak of a finite difference, in half-widths of the prior
+_PROBE = 0.4  # the peak of a finite difference, in half-widths of the prior
 _TYPICAL_AMOUNT = 0.1  # of one shape in a posterior sample, likewise
-_NEGLIGIBLE = 0.1  # a response of the data, in noise levels
+_NEGLIGIBLE = 0.3  # a response of the data, in noise levels
 
 
 class Surrogate(NamedTuple):
@@ -125,20 +126,27 @@ def _add_curvature(
         return np.nan_to_num(change.reshape(terms.slope.shape) / (2 * size))
 
     thin = np.zeros_like(terms.slope)
-    for field in range(fields):
-        mine = slice(field * cells, (field + 1) * cells)
-        comb = np.zeros(centre.size)
-        comb[mine] = (-1.0) ** np.arange(cells)
-        thin[:, mine] = (change_of_slope(comb) * comb)[:, mine]
+    # Two ripples a quarter of a wave apart, whose squares add up to 1 at every depth.
+    phase = 2 * np.pi * _ripple_count(problem.edges)
+    for field in np.eye(fields):
+        for ripple in (np.outer(field, wave(phase)).ravel() for wave in (np.cos, np.sin)):
+            thin += change_of_slope(ripple) * ripple
     if not thin.any():
         return terms
-    seen = seen[: SHAPES_PER_FIELD * fields]
+    seen = seen[: _SHAPES_PER_FIELD * fields]
     shapes = seen * unit
     hessian = np.stack([(change_of_slope(shape) - thin * shape) @ shapes.T for shape in shapes], 1)
     later, earlier = np.tril_indices(len(shapes))
     pairs = hessian[:, later, earlier] + hessian[:, earlier, later]
     pairs *= np.where(later == earlier, 0.25, 0.5)
     return terms._replace(thin_curvature=thin, amounts=seen / unit, curvature=pairs)
+
+
+def _ripple_count(edges: Floats) -> Floats:
+    """How many ripples lie above each cell's centre. They are shorter where the cells are."""
+    counts = np.linspace(0, edges.size - 1, max(edges.size // _CELLS_PER_RIPPLE, 2))
+    crests = np.interp(counts, np.arange(edges.size), edges)
+    return np.interp(0.5 * (edges[1:] + edges[:-1]), crests, np.arange(crests.size))
 
 
 def _compress(
