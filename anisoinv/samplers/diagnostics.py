@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.jit import jit
+from anisoinv.jit import jit, jit_leaf
 
 MAX_RHAT = 1.05
 MIN_EFFECTIVE_SIZE = 100
@@ -96,7 +96,7 @@ def _measure(values: Floats, orders: Integers, table: Floats, chains: int) -> Fl
     return measures
 
 
-@jit
+@jit_leaf
 def _score(values: Floats, order: Integers, table: Floats, scores: Floats) -> None:
     first = 0
     while first < order.size:
@@ -108,7 +108,7 @@ def _score(values: Floats, order: Integers, table: Floats, scores: Floats) -> No
         first = last + 1
 
 
-@jit
+@jit_leaf
 def _fold(values: Floats, order: Integers, distances: Floats, outward: Integers) -> None:
     """Distances from the median, and their order: a merge of the two sorted sides."""
     count = order.size
@@ -123,7 +123,7 @@ def _fold(values: Floats, order: Integers, distances: Floats, outward: Integers)
         high -= not low_is_further
 
 
-@jit
+@jit_leaf
 def _centre(scores: Floats) -> tuple[float, float]:
     """Remove each chain's mean. Returns the variance within chains, and the pooled variance."""
     chains, draws = scores.shape
@@ -142,7 +142,7 @@ def _centre(scores: Floats) -> tuple[float, float]:
     return squares / (chains * (draws - 1)), squares / (chains * draws) + between
 
 
-@jit
+@jit_leaf
 def _correlation_time(centred: Floats, within: float, pooled: float) -> float:
     """Geyer's sum: pairs of autocorrelations, while they are positive, made to decrease."""
     time, pair = -1.0, np.inf
@@ -157,7 +157,7 @@ def _correlation_time(centred: Floats, within: float, pooled: float) -> float:
     return max(time, 1 / np.log10(centred.size))
 
 
-@jit
+@jit_leaf
 def _autocovariance(centred: Floats, lag: int) -> float:
     total = 0.0
     for chain in range(centred.shape[0]):

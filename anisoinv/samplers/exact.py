@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from anisoinv.arrays import Floats
-from anisoinv.jit import jit
+from anisoinv.jit import jit, jit_inline
 from anisoinv.samplers.diagnostics import convergence
 from anisoinv.samplers.problem import LinearProblem
 
@@ -174,7 +174,7 @@ def _gibbs(
     return walked
 
 
-@jit
+@jit_inline
 def _cut_normal(
     slope: float, curvature: float, low: float, high: float, rng: np.random.Generator
 ) -> float:
@@ -207,7 +207,7 @@ def _cut_normal(
             return low + offset if peak == low else high - offset
 
 
-@jit
+@jit_inline
 def _survives(drop: float, uniform: float) -> bool:
     """Whether ``uniform`` < exp(−drop); the exponential is seldom needed to tell."""
     return uniform < 1 - drop or uniform < np.exp(-drop)

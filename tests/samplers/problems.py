@@ -1,6 +1,7 @@
 """Synthetic problems for the samplers' tests and benchmarks, and the truth about them."""
 
 import numpy as np
+from scipy.stats import ks_2samp
 
 from anisoinv.samplers.problem import LinearProblem
 
@@ -15,3 +16,18 @@ def smooth_problem(size=12, data=16, error=0.002, amplitude=0.02, seed=0):
     matrix = 1.6 * kernels / error
     observed = matrix @ rng.uniform(-amplitude, amplitude, size) + rng.standard_normal(data)
     return LinearProblem(matrix, observed, -0.03, 0.03)
+
+
+def rejection_draws(problem, proposals=400_000, seed=1):
+    """Independent draws of the posterior: draws of the prior, kept by their likelihood."""
+    rng = np.random.default_rng(seed)
+    models = rng.uniform(problem.lower, problem.upper, (proposals, problem.lower.size))
+    misfits = problem.misfits(models)
+    return models[rng.random(proposals) < np.exp((misfits.min() - misfits) / 2)]
+
+
+def distance(draws, truth):
+    """The largest Kolmogorov–Smirnov distance along the axes and the truth's principal axes."""
+    draws = draws.reshape(-1, truth.shape[1])
+    axes = np.hstack([np.eye(truth.shape[1]), np.linalg.eigh(np.cov(truth.T))[1]])
+    return ks_2samp(draws @ axes, truth @ axes, method="asymp").statistic.max()

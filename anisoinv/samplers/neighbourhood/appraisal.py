@@ -4,28 +4,19 @@ Each cell is given the likelihood of its node, so no forward problem is solved. 
 approximation of the posterior, and a rough one in many dimensions.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.jit import jit
+from anisoinv.samplers.diagnostics import convergence, pile_up
 from anisoinv.samplers.neighbourhood.envelope import Envelope, empty_envelope, trace
 from anisoinv.samplers.neighbourhood.index import Index, empty_index, extend, from_cube, to_cube
 from anisoinv.samplers.problem import checked_box
+from anisoinv.samplers.samples import Samples
 
 _BURN_IN = 50  # Sweeps of each chain.
-_GUESSES = 16
-
-
-@dataclass(frozen=True)
-class Appraisal:
-    """Resamples (chain, draw, parameter), and the model in whose cell each lies (chain, draw)."""
-
-    samples: Floats
-    cells: Integers
 
 
 def appraise(
@@ -33,15 +24,33 @@ def appraise(
     misfits: ArrayLike,
     lower: ArrayLike,
     upper: ArrayLike,
-    rng: np.random.Generator,
+    *,
     resamples: int = 10_000,
     chains: int = 4,
-) -> Appraisal:
-    """Resample an ensemble, whose ``models`` have the likelihood exp(−misfit/2).
+    seed: int | np.random.Generator | None = None,
+) -> Samples:
+    """Resample an ensemble, however it was made.
 
-    A model whose misfit is NaN or infinite keeps its cell, with no probability. Each resample
-    is one sweep through all the axes.
+    Parameters
+    ----------
+    models : (model, parameter)
+    misfits : (model,)
+        −2 ln(likelihood), that is χ². A model with NaN or infinity keeps its cell, which then
+        has no probability.
+    lower, upper : float or (parameter,)
+        The bounds of the uniform prior.
+    resamples : int
+        Over all chains. Each is one sweep through all the axes.
+    chains : int
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Samples
+        ``extras["cells"]`` (chain, draw) is the model in whose cell each draw lies.
     """
+    if not 1 <= chains <= resamples:
+        raise InputError("the appraisal needs 1 ≤ chains ≤ resamples")
     models, misfits = np.asarray(models, float), np.asarray(misfits, float)
     if models.ndim != 2 or misfits.shape != models.shape[:1]:
         raise InputError(
@@ -50,7 +59,7 @@ def appraise(
         )
     lower, upper = checked_box(lower, upper, models.shape[1])
     points = to_cube(models, lower, upper)
-    if not np.all(np.abs(points - 1.5) <= 0.5 + 1e-5):
+    if not np.all(np.abs(points - 1.5) <= 0.501):  # A stored ensemble has been rounded.
         raise InputError("some models of the ensemble are NaN, or lie outside the bounds")
     misfits = np.where(np.isfinite(misfits), misfits, np.inf)
     if not np.isfinite(misfits).any():
@@ -63,9 +72,17 @@ def appraise(
     # as well as a typical draw should, and come from all stages of the search.
     plausible = np.flatnonzero(misfits <= misfits.min() + models.shape[1])
     starts = plausible[np.linspace(0, plausible.size - 1, chains).astype(int)]
-    draws = _BURN_IN + max(resamples // chains, 1)
-    samples, cells = _gibbs(index, empty_envelope(misfits.size), misfits, starts, draws, rng)
-    return Appraisal(from_cube(samples[:, _BURN_IN:], lower, upper), cells[:, _BURN_IN:])
+    draws, rng = _BURN_IN + resamples // chains, np.random.default_rng(seed)
+    walked, cells = _gibbs(index, empty_envelope(index), misfits, starts, draws, rng)
+    samples, cells = from_cube(walked[:, _BURN_IN:], lower, upper), cells[:, _BURN_IN:]
+    diagnostics = convergence(samples) | {
+        "pile_up": float(pile_up(samples, lower, upper).max()),
+        "cells_visited": float(np.unique(cells).size),
+        "best_misfit": float(misfits.min()),
+        "cell_misfit": float(misfits[cells].mean()),
+        "unsolvable_models": float(np.isinf(misfits).sum()),
+    }
+    return Samples(samples, lower, upper, diagnostics, {"cells": cells})
 
 
 @jit
@@ -81,20 +98,15 @@ def _gibbs(
     samples = np.empty((starts.size, draws, axes))
     cells = np.empty((starts.size, draws), np.int64)
     point, weights = np.empty(axes), np.empty(line.corners.size)
-    # The present cell, then those that the last line along the same axis passed through.
-    guesses, guessed = np.empty((axes, _GUESSES), np.int64), np.ones(axes, np.int64)
     for chain in range(starts.size):
-        cell = starts[chain]
+        cell, line.wear[0] = starts[chain], np.inf
         for axis in range(axes):
             point[axis] = index.points[cell, axis]
         for draw in range(draws):
             for axis in range(axes):
-                guesses[axis, 0] = cell
-                trace(index, line, point, axis, guesses[axis, : guessed[axis]])
+                if axes > 1 or line.size[0] == 0:  # In one dimension there is only one line.
+                    trace(index, line, point, axis, cell)
                 size = line.size[0]
-                guessed[axis] = min(size + 1, _GUESSES)
-                for place in range(1, guessed[axis]):
-                    guesses[axis, place] = line.owners[(place - 1) * size // (guessed[axis] - 1)]
                 least, total = np.inf, 0.0
                 for piece in range(size):
                     least = min(least, misfits[line.owners[piece]])

@@ -13,14 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.jit import jit_leaf
+from anisoinv.jit import jit_inline, jit_leaf
 from anisoinv.samplers.neighbourhood.index import (
     ROUNDING,
     Index,
     aligned_rows,
+    box_gap,
     extend,
     group_count,
     leaves_in_ball,
+    look_from,
     partition,
     squared_distance,
 )
@@ -37,7 +39,7 @@ from anisoinv.samplers.neighbourhood.lanes import (
     store,
 )
 
-_LONGEST_LIST = 1024
+_LONGEST_LIST = 768
 _LIST_BYTES = 64e6  # For all the lists together, unless they would be too short to be of use.
 
 
@@ -47,7 +49,7 @@ class Lists(NamedTuple):
     cells: Integers  # (slot,): the model whose cell it is, or -1
     radii: Floats  # (slot,): the list holds every model that is nearer; 0 if there is no list
     counts: Integers  # (slot,)
-    offsets: Floats  # (slot, block, axis, lane): neighbour − node; one more axis holds |·|²/2
+    offsets: Floats  # (slot, axis, block, lane): neighbour − node; one more axis holds |·|²/2
     wanted: int  # how many neighbours a new list should have
     slots: Integers  # (model,): the slot of each model, or -1
     hints: Floats  # (model,): the radius to try first
@@ -65,7 +67,7 @@ def empty_lists(slots: int, models: int, axes: int) -> Lists:
         np.full(slots, -1),
         np.zeros(slots),
         np.zeros(slots, np.int64),
-        aligned_rows(slots, blocks, axes + 1),
+        aligned_rows(slots, axes + 1, blocks),
         wanted,
         np.full(models, -1),
         np.ones(models),
@@ -168,19 +170,19 @@ def _walk(lists: Lists, slot: int, node: Floats, first: int, rng: np.random.Gene
     offsets, axes = lists.offsets[slot], node.size
     blocks = (lists.counts[slot] + WIDTH - 1) // WIDTH
     for block in range(blocks):
-        store(lists.slack, (block,), load(offsets, (block, axes)))
+        store(lists.slack, (block,), load(offsets, (axes, block)))
     for axis in range(axes):
         here = end[axis] if axis < first else start[axis]
         for block in range(blocks if here else 0):
-            slack = load(lists.slack, (block,)) - load(offsets, (block, axis)) * here
+            slack = load(lists.slack, (block,)) - load(offsets, (axis, block)) * here
             store(lists.slack, (block,), slack)
     step, previous = 0.0, first
     for axis in range(first, axes):
         most, least = spread(0.0), spread(0.0)
         for block in range(blocks):
-            slack = load(lists.slack, (block,)) - load(offsets, (block, previous)) * step
+            slack = load(lists.slack, (block,)) - load(offsets, (previous, block)) * step
             store(lists.slack, (block,), slack)
-            ratio = load(offsets, (block, axis)) / larger(slack, 1e-37)
+            ratio = load(offsets, (axis, block)) / larger(slack, 1e-37)
             most, least = larger(ratio, most), smaller(ratio, least)
         here = node[axis] + start[axis]
         low = max(1 - here, -1 / max(-smallest(least), 0.5))
@@ -189,24 +191,26 @@ def _walk(lists: Lists, slot: int, node: Floats, first: int, rng: np.random.Gene
         end[axis] = start[axis] + step
 
 
-@jit_leaf
+@jit_inline
 def _is_full(lists: Lists, slot: int) -> bool:
-    return lists.counts[slot] == lists.offsets.shape[1] * WIDTH
+    return lists.counts[slot] == lists.offsets.shape[2] * WIDTH
 
 
-@jit_leaf
+@jit_inline
 def _append(points: Floats, lists: Lists, slot: int, model: int) -> None:
     block, lane = lists.counts[slot] // WIDTH, lists.counts[slot] % WIDTH
-    offsets, node, axes = lists.offsets[slot, block], points[lists.cells[slot]], points.shape[1]
+    offsets, node, axes = lists.offsets[slot], points[lists.cells[slot]], points.shape[1]
     if lane == 0:  # A neighbour at no offset has no wall.
         for axis in range(axes + 1):
-            store(offsets, (axis,), spread(0.0))
+            store(offsets, (axis, block), spread(0.0))
     squared = 0.0
     for axis in range(axes):
         offset = points[model, axis] - node[axis]
-        offsets[axis, lane] = offset
+        offsets[axis, block, lane] = offset
         squared += offset * offset
-    offsets[axes, lane] = squared / 2 * (1 - ROUNDING)  # Rounding must err towards the inside.
+    offsets[axes, block, lane] = (
+        squared / 2 * (1 - ROUNDING)
+    )  # Rounding must err towards the inside.
     lists.counts[slot] += 1
 
 
@@ -263,7 +267,8 @@ def _first_crossing(index: Index, node: Floats, path: Floats, reach: float) -> t
     """
     first, culprit = node.size, -1
     for group in range(group_count(index)):
-        twigs, error = leaves_in_ball(index, group, node, 2 * reach)
+        error = ROUNDING * (look_from(index, group, node) + 2 * reach)
+        twigs = _leaves_along(index, group, path, error * (8 * reach + error))
         while twigs:
             leaf = group * WIDTH + first_lane(twigs)
             twigs &= twigs - 1
@@ -284,6 +289,26 @@ def _first_crossing(index: Index, node: Floats, path: Floats, reach: float) -> t
                 if axis < first:
                     first, culprit = axis, model
     return first, culprit
+
+
+@jit_inline
+def _leaves_along(index: Index, group: int, path: Floats, margin: float) -> int:
+    """A bit for each leaf whose box is nearer than the node to some point of the walk.
+
+    ``shift`` must be at the node. The squared distances are compared to within ``margin``.
+    """
+    to_box, to_node, twigs = spread(0.0), margin, 0
+    for axis in range(path.shape[1]):
+        gap = box_gap(index, group, axis, index.shift[axis] + path[0, axis])
+        to_box += gap * gap
+        to_node += path[0, axis] ** 2
+    for axis in range(path.shape[1]):
+        before = box_gap(index, group, axis, index.shift[axis] + path[0, axis])
+        after = box_gap(index, group, axis, index.shift[axis] + path[1, axis])
+        to_box = to_box + after * after - before * before
+        to_node += path[1, axis] ** 2 - path[0, axis] ** 2
+        twigs |= below(to_box, to_node)
+    return twigs
 
 
 @jit_leaf

@@ -5,18 +5,19 @@ offsets from the middle of their group, so they keep their digits however far a 
 contracted. They only choose which points to look at: what counts is the float64 ``points``.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.jit import jit_leaf
+from anisoinv.jit import jit_inline, jit_leaf
 from anisoinv.samplers.neighbourhood.lanes import (
     WIDTH,
     below,
     larger,
     largest,
     load,
+    smaller,
     smallest,
     spread,
 )
@@ -35,7 +36,6 @@ class Index(NamedTuple):
     leaves: Floats  # (leaf, axis, lane)
     boxes: Floats  # (group, axis, low or high, leaf)
     middles: Floats  # (group, axis)
-    extents: Floats  # (group, axis): half the size of the group's box
     shift: Floats  # (axis,): room for a point as seen from a group's middle
     keys: Floats  # (model,): room for sorting
 
@@ -49,7 +49,6 @@ def empty_index(models: int, axes: int) -> Index:
         np.zeros(groups * GROUP, np.int32),
         aligned_rows(groups * WIDTH, axes),
         aligned_rows(groups, axes, 2),
-        np.zeros((groups, axes)),
         np.zeros((groups, axes)),
         np.zeros(axes, np.float32),
         np.zeros(models),
@@ -85,12 +84,12 @@ def extend(index: Index, added: int) -> None:
         _fill(index, group, min(GROUP, size - group * GROUP))
 
 
-@jit_leaf
+@jit_inline
 def group_count(index: Index) -> int:
     return (index.size[0] + GROUP - 1) // GROUP
 
 
-@jit_leaf
+@jit_inline
 def look_from(index: Index, group: int, point: Floats) -> float:
     """Set ``shift`` to ``point`` as seen from the group's middle. Returns its length."""
     squared = 0.0
@@ -101,7 +100,14 @@ def look_from(index: Index, group: int, point: Floats) -> float:
     return np.sqrt(squared)
 
 
-@jit_leaf
+@jit_inline
+def box_gap(index: Index, group: int, axis: int, at: float) -> Any:
+    """For each leaf of the group, how far ``at``, seen from the middle, is outside its box."""
+    low, high = load(index.boxes, (group, axis, 0)), load(index.boxes, (group, axis, 1))
+    return at - smaller(larger(low, at), high)
+
+
+@jit_inline
 def leaves_in_ball(index: Index, group: int, centre: Floats, radius: float) -> tuple[int, float]:
     """A bit for each leaf of the group that may reach into a ball, and the error of distances.
 
@@ -110,13 +116,12 @@ def leaves_in_ball(index: Index, group: int, centre: Floats, radius: float) -> t
     error = ROUNDING * (look_from(index, group, centre) + radius)
     squared = spread(0.0)
     for axis in range(centre.size):
-        low, high = load(index.boxes, (group, axis, 0)), load(index.boxes, (group, axis, 1))
-        gap = larger(larger(low - index.shift[axis], index.shift[axis] - high), 0.0)
+        gap = box_gap(index, group, axis, index.shift[axis])
         squared += gap * gap
     return below(squared, (radius + error) ** 2), error
 
 
-@jit_leaf
+@jit_inline
 def squared_distance(points: Floats, model: int, centre: Floats) -> float:
     total = 0.0
     for axis in range(centre.size):
@@ -194,7 +199,6 @@ def _fill(index: Index, group: int, count: int) -> None:
             low, high = min(low, value), max(high, value)
         middle = (low + high) / 2
         index.middles[group, axis] = middle
-        index.extents[group, axis] = max(high - middle, middle - low)
         for twig in range(WIDTH):
             leaf, first = group * WIDTH + twig, twig * WIDTH
             used = min(max(count - first, 0), WIDTH)

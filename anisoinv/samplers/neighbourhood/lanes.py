@@ -87,6 +87,23 @@ def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     return (types.none(array, row, vector), build) if _holds_rows(array, row) else None
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, row: Any) -> Any:
+    """Start to bring ``array[row]`` into the cache."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _row_address(context, builder, signature.args, values)
+        start = builder.bitcast(address, cgutils.voidptr_t)
+        options = [cgutils.int32_t(option) for option in (0, 2, 1)]  # To read, level 2, data.
+        kind = ir.FunctionType(ir.VoidType(), [start.type] + 3 * [cgutils.int32_t])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in range(0, 4 * WIDTH, 64):
+            builder.call(function, [builder.gep(start, [cgutils.int32_t(offset)]), *options])
+        return context.get_dummy_value()
+
+    return (types.none(array, row), build) if _holds_rows(array, row) else None
+
+
 def _of_one(result: Any, operation: Callable[[Any, Any], Any]) -> Any:
     def typed(typing: Any, value: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:

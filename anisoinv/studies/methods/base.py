@@ -7,6 +7,7 @@ from pydantic import Field
 
 from anisoinv.archive.schema import Result
 from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
 from anisoinv.runner.stage import JobContext
 from anisoinv.samplers.diagnostics import convergence, pile_up
 from anisoinv.samplers.problem import Problem
@@ -43,7 +44,7 @@ class Method(Section):
 
     def sample(self, problem: Problem, context: JobContext) -> Draws:
         """Sample the posterior of ``problem``, with the random stream of ``context``."""
-        raise NotImplementedError
+        raise InputError(f"method {self.name} runs only in a study, which gives it a depth axis")
 
     def describe(self) -> str:
         """The method and its effort, in one line."""

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from anisoinv.studies.methods.exact import Exact
 from anisoinv.studies.methods.mcmc import Mcmc
+from anisoinv.studies.methods.na import Na
 from anisoinv.studies.methods.rjmcmc import Rjmcmc
 from anisoinv.studies.methods.svd import Svd
 
@@ -16,5 +17,5 @@ def _expand_name(value: Any) -> Any:
 
 
 MethodChoice = Annotated[
-    Svd | Exact | Mcmc | Rjmcmc, Field(discriminator="name"), BeforeValidator(_expand_name)
+    Svd | Na | Exact | Mcmc | Rjmcmc, Field(discriminator="name"), BeforeValidator(_expand_name)
 ]

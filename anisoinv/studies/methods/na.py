@@ -1,0 +1,154 @@
+"""``method: na``."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from anisoinv.archive.reader import Archive
+from anisoinv.archive.schema import Result, Variable
+from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
+from anisoinv.runner.stage import JobContext
+from anisoinv.samplers.neighbourhood.appraisal import appraise
+from anisoinv.samplers.neighbourhood.search import NeighbourhoodSearch
+from anisoinv.samplers.problem import LinearProblem, Problem
+from anisoinv.samplers.samples import Samples
+from anisoinv.studies.methods.base import CHAINS, Draws, Method
+
+_MOST_MODELS = 10_000_000
+_SOLVED_RESAMPLES = 200  # Of a non-linear problem, to learn their true misfit.
+_PAIR_BINS = 15
+
+
+class Na(Method):
+    """The Neighbourhood Algorithm: a search, then an appraisal. The defaults are the papers'."""
+
+    name: Literal["na"] = "na"
+    initial: int = Field(100, ge=1, description="uniform models that start the search")
+    iterations: int = Field(500, ge=0, description="iterations of the search")
+    per_iteration: int = Field(100, ge=1, description="new models in each iteration")
+    cells: int = Field(100, ge=1, description="best Voronoi cells that they are shared between")
+    resamples: int = Field(10_000, ge=16, le=_MOST_MODELS, description="sweeps of the appraisal")
+    draws: Literal["joint", "marginal"] = Field(
+        "joint", description="marginal: draw each parameter by itself, which loses the trade-offs"
+    )
+    keep_ensemble: bool = Field(False, description="store every model of the search")
+    keep_2d_marginals: bool = Field(False, description="store the marginal of every pair")
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.cells > self.per_iteration:
+            raise ValueError(
+                f"cells ({self.cells}) cannot exceed per_iteration ({self.per_iteration}), "
+                "as each cell gets at least one model"
+            )
+        if self.models > _MOST_MODELS:
+            raise ValueError(
+                f"{self.models:,} models a job are too many; the most is {_MOST_MODELS:,}"
+            )
+        return self
+
+    @property
+    def models(self) -> int:
+        """The size of a job's ensemble."""
+        return self.initial + self.iterations * self.per_iteration
+
+    def describe(self) -> str:
+        return (
+            f"na: {self.models:,} models a job ({self.initial} + {self.iterations} × "
+            f"{self.per_iteration}, in the best {self.cells} cells), {self.resamples:,} resamples"
+        )
+
+    def sample(self, problem: Problem, context: JobContext) -> Draws:
+        search = NeighbourhoodSearch(
+            problem.lower,
+            problem.upper,
+            initial=self.initial,
+            iterations=self.iterations,
+            per_iteration=self.per_iteration,
+            cells=self.cells,
+            seed=context.rng,
+        )
+        while not search.finished:
+            search.tell(problem.misfits(search.ask()))
+        models, misfits = search.models, search.misfits
+        resamples = appraise(
+            models,
+            misfits,
+            problem.lower,
+            problem.upper,
+            resamples=self.resamples,
+            chains=CHAINS,
+            seed=context.rng,
+        )
+        extras = self._summaries(resamples)
+        if self.keep_ensemble:
+            extras["na/models"] = _stored(("na_model", "parameter"), models, "ensemble")
+            extras["na/misfit"] = _stored(("na_model",), misfits, "−2 ln likelihood")
+        if self.draws == "marginal":
+            shuffled = context.rng.permuted(resamples.models, axis=0)
+            resamples = replace(resamples, draws=shuffled.reshape(resamples.draws.shape))
+        diagnostics = resamples.diagnostics | _true_misfit(problem, resamples.models)
+        return Draws(self.thin(resamples.draws), diagnostics, extras)
+
+    def _summaries(self, resamples: Samples) -> Result:
+        """What is better taken from all the resamples than from those that are stored."""
+        each, one = range(resamples.lower.size), ("parameter",)
+        summaries = {
+            "na/lower": Variable(one, resamples.lower, "", "lower bound", per_part=True),
+            "na/upper": Variable(one, resamples.upper, "", "upper bound", per_part=True),
+            "na/mean": _stored(one, resamples.mean, "posterior mean"),
+            "na/covariance": _stored(
+                (*one, "other_parameter"), resamples.covariance, "posterior covariance"
+            ),
+            "na/marginal": _stored(
+                (*one, "na_bin"),
+                np.array([resamples.marginal(first) for first in each]),
+                "probability in equal bins from lower to upper",
+            ),
+        }
+        if self.keep_2d_marginals:
+            summaries["na/marginal_2d"] = _stored(
+                (*one, "other_parameter", "na_pair_bin", "na_other_pair_bin"),
+                np.array([[resamples.marginal(a, b, bins=_PAIR_BINS) for b in each] for a in each]),
+                "probability in equal bins from lower to upper",
+            )
+        return summaries
+
+
+def reappraise(
+    archive: Archive, cell: int, part: str, resamples: int = 10_000, seed: int = 0
+) -> Samples:
+    """Appraise again the ensemble that a job stored. Its parameters are in the job's order."""
+    if "na/models" not in archive:
+        raise InputError(
+            f"{archive.path} holds no ensembles: run it with --set method.keep_ensemble=true"
+        )
+    models, misfits, lower, upper = (
+        archive.read(f"na/{name}", cell=cell, part=part)
+        for name in ("models", "misfit", "lower", "upper")
+    )
+    used = np.isfinite(lower)  # A job with fewer parameters than others is padded.
+    if not used.any():
+        raise InputError(f"{archive.path} has no result for part {part} of cell {cell}")
+    return appraise(
+        models[:, used], misfits, lower[used], upper[used], resamples=resamples, seed=seed
+    )
+
+
+def _stored(dims: tuple[str, ...], values: Floats, meaning: str) -> Variable:
+    return Variable(dims, values.astype(np.float32), "", meaning, per_part=True)
+
+
+def _true_misfit(problem: Problem, models: Floats) -> dict[str, float]:
+    """The appraisal takes each resample to fit as its cell's node does. This is how they do fit."""
+    if not isinstance(problem, LinearProblem):
+        models = models[:: -(-len(models) // _SOLVED_RESAMPLES)]
+    misfits = problem.misfits(models)
+    solved = np.isfinite(misfits)
+    return {
+        "true_misfit": float(misfits[solved].mean()) if solved.any() else np.nan,
+        "unsolvable_resamples": float(1 - solved.mean()),
+    }
