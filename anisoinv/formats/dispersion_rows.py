@@ -30,7 +30,9 @@ _COLUMNS = {
     "latitude": LATITUDE,
     "longitude": LONGITUDE,
     **MODE_COLUMNS,
-    "velocity_km_s": Column("vel c c0 phase_velocity phase_vel phv value dlnc dc_c dc_c0", "km/s"),
+    "velocity_km_s": Column(
+        "vel c c0 phase phase_velocity phase_vel phv value dlnc dc_c dc_c0", "km/s"
+    ),
     "velocity_err_km_s": Column(
         "velocity_error velocity_std vel_err c_err err error sigma std uncertainty", "km/s"
     ),

@@ -15,7 +15,7 @@ from anisoinv.formats.text import Text
 log = logging.getLogger(__name__)
 
 _LAYER_COLUMNS = {
-    "thickness_km": Column("thick thk h dz", "km"),
+    "thickness_km": Column("thick thk h dz layer_thickness", "km"),
     "vp_km_s": Column("alpha velocity_p", "km/s"),
     "vs_km_s": Column("beta velocity_s", "km/s"),
     "rho_g_cm3": Column("density dens", "g/cm3"),
@@ -55,7 +55,9 @@ def is_card(text: Text) -> bool:
 def read_layers(text: Text) -> tuple[Floats, Floats, Floats, Floats]:
     """The thickness (km), vp, vs (km/s) and density (g/cm³) of each row of a layer table."""
     names = tuple(_LAYER_COLUMNS)
-    table = Table(text, _LAYER_COLUMNS, names, order=names)
+    # Known only so that a table of depths is not taken for one of thicknesses.
+    depth = {"depth": Column("z top bottom radius r")}
+    table = Table(text, _LAYER_COLUMNS | depth, names, order=names)
     if table.ignored:
         log.warning(f"{text.path}: columns not used: {', '.join(table.ignored)}")
     thickness, vp, vs, density = (table.numbers(name) for name in names)

@@ -1,35 +1,18 @@
 """Tables whose columns are known by name, however the header spells them."""
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from anisoinv.arrays import Booleans, Floats, Integers
 from anisoinv.errors import InputError
-from anisoinv.formats.text import COMMENT_MARKS, Text, some_lines
-
-log = logging.getLogger(__name__)
+from anisoinv.formats.header import Column, find_header, possible_headers
+from anisoinv.formats.text import Text, some_lines
 
 _NOT_MEASURED = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_UNIT_SPELLINGS = {
-    "km/s": "kms kms1 kmsec kmps",
-    "m/s": "ms ms1 msec mps",
-    "km": "km",
-    "m": "m",
-    "s": "s sec seconds",
-    "deg": "deg degree degrees n e degn dege degreesnorth degreeseast",
-    "rad": "rad radians",
-    "percent": "percent pct",
-    "fraction": "fraction",
-    "g/cm3": "gcm3 gcc",
-    "kg/m3": "kgm3",
-}
-_UNITS = {word: unit for unit, words in _UNIT_SPELLINGS.items() for word in words.split()}
 _FACTORS = {
     ("m/s", "km/s"): 1e-3,
     ("m", "km"): 1e-3,
@@ -37,25 +20,6 @@ _FACTORS = {
     ("percent", "fraction"): 1e-2,
     ("rad", "deg"): 180 / np.pi,
 }
-
-
-@dataclass(frozen=True)
-class Column:
-    """What a reader expects of a column.
-
-    Attributes
-    ----------
-    aliases : str
-        Its other names, with spaces between them. Case, punctuation and units do not matter.
-    unit : str
-        The unit that `Table.numbers` returns. If empty, numbers come as they stand.
-    words : bool
-        Whether it holds words and not numbers.
-    """
-
-    aliases: str = ""
-    unit: str = ""
-    words: bool = False
 
 
 LATITUDE = Column("lat", "deg")
@@ -95,7 +59,7 @@ class Table:
         lenient: bool = False,
     ) -> None:
         self.text, self._columns, self._lenient = text, columns, lenient
-        self._header = _find_header(text, columns, required, order)
+        self._header = find_header(text, columns, required, order)
         names = self._header.names
         self.ignored = [
             h for h, name in zip(self._header.headings, names, strict=True) if h and not name
@@ -183,7 +147,9 @@ class Table:
         return north, east
 
     def _parse(self, lines: Integers) -> tuple[Integers, dict[str, NDArray], dict[str, Booleans]]:
-        rows, width = list(self.text.rows(lines)), len(self._header.names)
+        if plain := self._parse_plain(lines):
+            return lines, *plain
+        rows, width = list(self.text.split(self.text.lines_at(lines))), len(self._header.names)
         keep = np.ones(len(rows), bool)
         first_heading = self._header.headings[0]
         for index, row in enumerate(rows):
@@ -212,6 +178,34 @@ class Table:
             {name: column[keep] for name, column in values.items()},
             {name: column[keep] for name, column in filled.items()},
         )
+
+    def _parse_plain(
+        self, lines: Integers
+    ) -> tuple[dict[str, NDArray], dict[str, Booleans]] | None:
+        """The same as `_parse`, in a third of the time, for rows with nothing odd in them."""
+        text, separator = "\n".join(["", *self.text.lines_at(lines), ""]), self.text.separator
+        if "," in self.text.decimal_marks or any(mark in text.lower() for mark in ("nan", *"\"'#")):
+            return None
+        for after in (separator, separator, "\n") if separator else ():
+            text = text.replace(f"{separator}{after}", f"{separator}nan{after}")
+        names = self._header.names
+        kinds = [("U40" if self._columns[name].words else "f8") if name else "U1" for name in names]
+        try:
+            rows = np.loadtxt(text.split("\n"), ",".join(kinds) + ",", None, separator, ndmin=1)
+        except ValueError:
+            return None
+        values, filled = {}, {}
+        for index, name in enumerate(names):
+            column = rows[f"f{index}"]
+            if name and self._columns[name].words:
+                words = np.where(column == "nan", "", np.strings.strip(column))
+                values[name] = words.astype(f"U{np.strings.str_len(words).max() or 1}")
+                filled[name] = words != ""
+            elif name:
+                if np.isinf(column).any():
+                    return None
+                values[name], filled[name] = column.copy(), ~np.isnan(column)
+        return values, filled
 
     def _to_numbers(self, cells: Sequence[str]) -> Floats:
         """NaN where nothing was measured, and infinity where a cell is no number."""
@@ -250,116 +244,6 @@ class Table:
         self._faults[int(line)] = message
 
 
-@dataclass(frozen=True)
-class _Header:
-    headings: list[str]  # as written
-    names: list[str]  # the column that each heading means, or ""
-    units: dict[str, str]
-    rows: Integers  # the lines of data
-
-
 def named_columns(text: Text, columns: Mapping[str, Column]) -> set[str]:
     """Those of `columns` that the likeliest header of a file names: for telling formats apart."""
-    return set(
-        max((header.names for _, header in _headers(text, columns)), key=_count, default=[])
-    ) - {""}
-
-
-def _count(names: Sequence[str]) -> int:
-    return len(set(names) - {""})
-
-
-def _find_header(
-    text: Text, columns: Mapping[str, Column], required: Sequence[str], order: Sequence[str]
-) -> _Header:
-    headers = _headers(text, columns)
-    # Of several, the last is nearest to the data; the others are remarks about the columns.
-    for line, header in reversed(headers):
-        if set(required) <= set(header.names):
-            for name in filter(None, header.names):
-                if header.names.count(name) > 1:
-                    both = [
-                        h for h, n in zip(header.headings, header.names, strict=True) if n == name
-                    ]
-                    raise text.error(line, f"{' and '.join(both)} both mean {name}; keep one")
-            return header
-    line, best = max(headers, key=lambda pair: _count(pair[1].names), default=(1, None))
-    if order:
-        rows = text.after_titles()
-        width = int(np.median([len(text.fields(row)) for row in rows[:25]]))
-        names = [*order, *[""] * width][:width]
-        contradicted = (
-            best is not None
-            and len(best.names) == width
-            and any(name not in ("", usual) for name, usual in zip(best.names, names, strict=True))
-        )
-        if not contradicted:
-            if not set(required) <= set(names) or width > len(order):
-                raise text.error(
-                    rows[0], f"{width} fields and no header; expected the columns {' '.join(order)}"
-                )
-            return _Header([""] * width, names, {}, rows)
-    if best is None or not _count(best.names):
-        raise InputError(f"{text.path} has no header with the columns {', '.join(required)}")
-    missing = ", ".join(name for name in required if name not in best.names)
-    raise text.error(line, f"no column {missing} among {', '.join(best.headings)[:300]}")
-
-
-def _headers(text: Text, columns: Mapping[str, Column]) -> list[tuple[int, _Header]]:
-    """Each line above the data, read as if it were the header."""
-    known = {}
-    for name, column in columns.items():
-        for alias in (*column.aliases.split(), name):
-            known["".join(_words(alias))] = name
-    for name, column in columns.items():
-        words = _words(name)
-        for cut in range(1, len(words)):
-            if column.unit and _UNITS.get("".join(words[cut:])) == column.unit:
-                known.setdefault("".join(words[:cut]), name)
-    headers = []
-    for line in np.union1d(text.content[:200], text.comments[:1000]).tolist():
-        if line in text.content[:200] and text.is_data(line):
-            break
-        headings = _headings(text, line)
-        meanings = [_meaning(heading, known) for heading in headings]
-        names = [name for name, _ in meanings]
-        if any(names):
-            rows = text.content[np.searchsorted(text.content, line, side="right") :]
-            headers.append((line, _Header(headings, names, dict(meanings), rows)))
-    return headers
-
-
-def _headings(text: Text, line: int) -> list[str]:
-    written = text.line(line)
-    if written.lstrip()[0] in COMMENT_MARKS:
-        written = re.sub(r"(?i)^\W*(columns?\s*:)?\s*", "", written)
-    if text.separator and text.separator in written:
-        headings = [heading.strip() for heading in next(text.split([written]))]
-    else:  # a unit in brackets belongs to the name before it
-        headings = re.findall(r'"[^"]*"|[^\s,;]+(?:\s+[(\[][^)\]]*[)\]])?', written)
-    while headings and not headings[-1]:
-        headings.pop()
-    if text.separator == "\t":
-        return (
-            headings[:1] + [heading for heading in headings[1:] if heading]
-            if "\t\t" in written
-            else headings
-        )
-    return headings
-
-
-def _words(heading: str) -> list[str]:
-    plain = heading.lower()
-    for sign, word in {"ψ": "psi", "%": " percent", "°": " deg", "³": "3", "ρ": "rho"}.items():
-        plain = plain.replace(sign, word)
-    return re.findall(r"[a-z0-9]+", plain)
-
-
-def _meaning(heading: str, known: Mapping[str, str]) -> tuple[str, str]:
-    """The column that a heading names, and the unit that it states."""
-    words = _words(heading)
-    for cut in range(1, len(words)):
-        stem, unit = "".join(words[:cut]), "".join(words[cut:])
-        if stem in known and unit in _UNITS:
-            return known[stem], _UNITS[unit]
-    return known.get("".join(words), ""), ""
+    return max((header.known for header in possible_headers(text, columns)), key=len, default=set())

@@ -121,7 +121,7 @@ class Text:
             raise InputError(f"{path} holds no data")
         # Runs of lines, because single ones may fall in step with a pattern in the file.
         runs = np.linspace(0, self.content.size, 15, dtype=int)[:, None] + np.arange(10)
-        self._sample = self._lines_at(np.unique(self.content.take(runs, mode="clip")))
+        self._sample = self.lines_at(np.unique(self.content.take(runs, mode="clip")))
         self.separator = _find_separator(self._sample)
 
     @cached_property
@@ -154,10 +154,6 @@ class Text:
                 yield re.split(r"\s#", line)[0].split(self.separator)
             else:
                 yield line.split(self.separator)
-
-    def rows(self, lines: Integers) -> Iterator[list[str]]:
-        """The fields of the given lines, empty ones too."""
-        return self.split(self._lines_at(lines))
 
     def number(self, field: str) -> float | None:
         """The value of a field, with a decimal comma or Fortran's D; None if it is no number."""
@@ -226,13 +222,14 @@ class Text:
         """An error to raise, which names the file and the line."""
         return InputError(f"{self.path}, line {line}: {message}")
 
-    def _lines_at(self, lines: Integers) -> list[str]:
+    def lines_at(self, lines: Integers) -> list[str]:
+        """Several lines as they stand."""
         return [self._lines[line - 1] for line in np.asarray(lines).tolist()]
 
     def _plain_numbers(self, lines: Integers) -> Floats | None:
         try:
             numbers = np.loadtxt(
-                self._lines_at(lines), delimiter=self.separator, comments=None, ndmin=2
+                self.lines_at(lines), delimiter=self.separator, comments=None, ndmin=2
             )
         except ValueError:
             return None

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from anisoinv.earth.crust import THINNEST_COVER_KM, Crust
 from anisoinv.formats.crusts import read_crust
+from anisoinv.modes.labels import Modes
+from anisoinv.modes.solve import dispersion
 from anisoinv.sphere import grids
 
 VP = [1.5, 3.8, 2.0, 4.0, 6.0, 6.6, 7.1]
@@ -77,3 +79,21 @@ def test_real_crusts(real_data, name):
     models = [crust.model(*grid.bounds(cell)) for cell in range(len(grid))]
     assert min(np.diff(model.boundaries_km[:-9]).min() for model in models) >= THINNEST_COVER_KM
     assert 21 < np.average([model.moho_km for model in models], weights=grid.area) < 23
+
+
+@pytest.mark.validate
+def test_the_mean_crust_has_nearly_the_mean_dispersion_of_its_tiles(real_data):
+    crust, cells = read_crust(real_data / "crust2"), grids.regular(10)[::11]
+    modes = Modes([["rayleigh"], ["love"]], 0, [35, 100])
+    errors = []
+    for bounds in map(cells.bounds, range(len(cells))):
+        tiles = grids.regular(2, bounds)
+        each = [
+            dispersion(crust.model(*tiles.bounds(tile)), modes).phase_km_s for tile in range(25)
+        ]
+        mean = np.average(each, axis=0, weights=tiles.area)
+        errors.append(100 * np.abs(dispersion(crust.model(*bounds), modes).phase_km_s / mean - 1))
+    for mode, percent in enumerate(np.transpose(errors)):
+        print(f"{modes.name(mode)}: median {np.median(percent):.3f} %, worst {percent.max():.2f} %")
+    assert np.median(errors, axis=0).max() < 0.1
+    assert np.max(errors) < 2

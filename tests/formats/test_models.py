@@ -76,6 +76,7 @@ def test_layer_tables(saved, text):
         (LAYERS.replace("6.5 3.7", "3.7 6.5"), "line 3: .* swapped"),
         (LAYERS.replace("6.5 6.5", "-1 6.5"), "line 3: thickness_km is -1"),
         (LAYERS.replace("3.7", "nan"), "line 3: vs_km_s is nan"),
+        (LAYERS.replace("thickness", "depth"), "line 1: no column thickness_km"),
         ("1 2 3\n4 5 6\n", "3 fields and no header"),
         (CARD.rsplit("\n", 2)[0], "line 3: 6 knots are announced, but 5 follow"),
         (CARD.replace("0 -1 1", "0 -1 0"), "line 2: ifdeck"),
@@ -90,7 +91,7 @@ def test_bad_models_are_refused_by_name(saved, text, message):
 
 
 def test_modes_keep_their_order_and_other_columns_do_not_matter(saved):
-    modes = read_modes(saved("T (s),note,Wave,n\n50,x,L,1\n20,,R,0\n50,y,love,1\n"))
+    modes = read_modes(saved("T (s),mode,Wave,overtone\n50,x,L,1\n20,,R,0\n50,y,love,1\n"))
     assert modes.wave.tolist() == ["love", "rayleigh", "love"]
     assert (modes.overtone.tolist(), modes.period_s.tolist()) == ([1, 0, 1], [50, 20, 50])
 

@@ -69,7 +69,7 @@ def test_every_way_of_saving_a_table_reads_the_same(tmp_path, form):
         (CLEAN.replace("4.25", "4,25"), "line 2: 5 fields where 4 .* semicolons"),
         (CLEAN.replace("4.25", '"4,250"'), "line 2: .* one decimal mark"),
         (CLEAN.replace(",b,0.004", ",b"), "line 3: 3 fields where 4"),
-        (CLEAN.replace("site", "lat,site"), "line 1: latitude and lat both mean latitude"),
+        ("lat,lon,LAT,site,vel\n" + ROWS, "line 1: lat and LAT both mean latitude"),
         ("lon,lat,place,speed\n" + ROWS, "line 1: no column site, velocity_km_s"),
         ("lat,lon,site,vel\n146,9,a,4\n", "line 2: latitude is 146.* swapped"),
         (CLEAN.replace("12", "#DIV/0!"), "line 3: latitude is '#DIV/0!'"),

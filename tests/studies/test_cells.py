@@ -216,13 +216,18 @@ def test_gdm52_is_the_same_from_its_coefficients_and_from_its_table(real_data, m
     if not (real_data / "gdm52/gdm52-5deg.csv.gz").exists():
         pytest.skip("needs GDM52 as a table")
     monkeypatch.setenv("ANISOINV_DATA", str(real_data))
-    grid = {"points": [[5, -145], [85, 20], [-60, 100], [90, 0], [-90, 30]]}
+    ring = [[85, longitude] for longitude in range(0, 360, 5)]
+    grid = {"points": [[90, 0], [5, -145], [-60, 100], *ring]}
     table = load("gdm52/gdm52-5deg.csv.gz", wave="rayleigh", grid=grid)
     model = load({"path": "gdm52", "wave": "R", "periods_s": table.modes.period_s}, grid=grid)
-    for cell in range(3):
-        assert observed(model, cell) == near(observed(table, cell), rel=1e-4, abs=3e-6)
-    for pole in (3, 4):
-        assert observed(model, pole) == near(observed(table, pole), rel=0.01, abs=2e-3)
+    expected = np.array([observed(model, cell) for cell in range(75)])
+    for cell in range(1, 75):
+        assert observed(table, cell) == near(expected[cell], rel=1e-4, abs=3e-6)
+    # The table stops at 85°. The pole takes the mean of that ring, turned into its own frame.
+    turn = np.exp(-2j * np.radians(ring)[:, 1:])
+    terms = np.mean((expected[3:, 2] + 1j * expected[3:, 3]) * turn, axis=0)
+    at_pole = [expected[3:, 0].mean(axis=0), terms.real, terms.imag]
+    assert observed(table)[[0, 2, 3]] == near(at_pole, rel=1e-4, abs=3e-6)
     assert len(load("gdm52", ["2psi"]).modes) == 16
 
 

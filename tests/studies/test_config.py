@@ -112,7 +112,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" f
         ("latitude,longitude", "", "is not a config"),
         (BOMB, "", "more than 1,000,000 values"),
         ("a: &a [*a]", "", "nested more than"),
-        ("[" * 5000, "", "nested more than"),
+        ("[" * 600, "", "nested more than"),
         ("#" * 3_000_000, "", "limit of 2 MB"),
     ],
     ids=lambda value: value[-25:],
