@@ -69,7 +69,7 @@ def slurm(
 
 def _mpi_plugin() -> str:
     try:
-        return "pmix" if import_mpi(initialise=False).get_vendor()[0] == "Open MPI" else "pmi2"
+        return "pmix" if import_mpi().get_vendor()[0] == "Open MPI" else "pmi2"
     except InputError as error:
         raise InputError(f"{error} Nor does a job array: pass --array.") from None
 

@@ -15,7 +15,26 @@ _AIM_S = 1800.0  # short jobs fit into the gaps of a queue
 _MOST_TASKS = 1000  # also the default limit on the size of a job array
 _JOBS_PER_TASK = 8  # with fewer, tasks stand idle at the end
 _MERGE_BYTES_PER_S = 50e6
-_MOST_REQUEUES = 20
+
+_SCRIPT = """\
+#!/bin/bash
+# Submit with: sbatch [--account=... --partition=...] THIS_FILE [--set KEY=VALUE]...
+{directives}
+
+{cd}# USR1 comes shortly before the time limit. The run saves its state, and the job is requeued.
+trap 'cut_off=yes; kill -USR1 $!' USR1
+srun {launch} {command} "$@" &
+wait $!
+status=$?
+if [ "$cut_off" ]; then
+    wait $!
+    status=$?
+    if [ "$status" -gt 3 ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt 50 ]; then
+        scontrol requeue "{job}"
+    fi
+fi
+exit "$status"
+"""
 
 
 @dataclass(frozen=True)
@@ -67,23 +86,14 @@ def batch_script(
         *size,
         f"--mem-per-cpu={request.megabytes}M",
         f"--time={request.minutes // 60:02}:{request.minutes % 60:02}:00",
-        f"--signal=USR1@{min(180, 15 * request.minutes)}",
+        f"--signal=B:USR1@{min(180, 15 * request.minutes)}",
         "--requeue",
         "--open-mode=append",
     ]
-    lines = [
-        "#!/bin/bash",
-        "# Submit with: sbatch [--account=... --partition=...] THIS_FILE [--set KEY=VALUE]...",
-        *(f"#SBATCH {directive}" for directive in directives),
-        "",
-        *([f"cd {shlex.quote(str(folder))} || exit"] if folder else []),
-        f'srun {launch} {shlex.join(command)} "$@"',
-        "status=$?",
-        "",
-        "# 138 = 128 + USR1: the time limit is near, and the run has saved its state.",
-        f'if [ "$status" -eq 138 ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {_MOST_REQUEUES} ]; then',
-        f'    scontrol requeue "{job}"',
-        "fi",
-        'exit "$status"',
-    ]
-    return "\n".join(lines) + "\n"
+    return _SCRIPT.format(
+        directives="\n".join(f"#SBATCH {directive}" for directive in directives),
+        cd=f"cd {shlex.quote(str(folder))} || exit\n" if folder else "",
+        launch=launch,
+        command=shlex.join(command),
+        job=job,
+    )

@@ -59,10 +59,9 @@ class Queue:
         if report.first_failure and self._failures_shown < _FAILURES_SHOWN:
             self._failures_shown += 1
             log.warning("failed: %s", report.first_failure)
-        if report.ended:
-            self._ended += report.ended
-            self._seconds += report.seconds
-            self._progress.advance(report.ended, report.failed)
+        self._ended += report.ended
+        self._seconds += report.seconds
+        self._progress.advance(report.ended, report.failed)
 
 
 def dispatch(team: Team, worker: Worker, pending: Integers, progress: Progress | None) -> None:

@@ -1,12 +1,16 @@
 """How this process was started, and starting more like it."""
 
+import atexit
 import os
 import shutil
+import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 from types import ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from anisoinv.errors import InputError
 
@@ -18,6 +22,15 @@ _MPI_RANKS = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
 _INSTALL = (
     "On a workstation: pip install 'anisoinv[mpich]'. On a cluster: load its MPI module. "
     "One process needs no MPI."
+)
+_SRUN = (
+    "Use `srun --mpi=pmi2` with MPICH or Intel MPI, and `srun --mpi=pmix` with Open MPI; "
+    "`srun --mpi=list` shows what this site has. With --join, tasks share a run without MPI; "
+    "with -n 1, one process runs alone."
+)
+_MPIRUN = (
+    "Use `anisoinv run -n`, or that library's own mpirun. To use the site's MPI instead of the "
+    "mpich wheel: pip uninstall mpich."
 )
 
 
@@ -39,13 +52,12 @@ def is_spokesman() -> bool:
     return mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0
 
 
-def import_mpi(initialise: bool = True) -> ModuleType:
-    """``mpi4py.MPI``, or an error that says what to install."""
+def import_mpi() -> ModuleType:
+    """``mpi4py.MPI``, not yet initialised, or an error that says what to install."""
     try:
         import mpi4py
 
-        mpi4py.rc.initialize = initialise
-        mpi4py.rc.thread_level = "serialized"
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
@@ -53,9 +65,49 @@ def import_mpi(initialise: bool = True) -> ModuleType:
     return MPI
 
 
+def start_mpi() -> Any:
+    """The communicator of all that were launched. A launcher that does not suit MPI is refused."""
+    mpi, tasks = import_mpi(), launched_tasks()
+    vendor = mpi.get_vendor()[0]
+    by_open_mpi = "OMPI_COMM_WORLD_SIZE" in os.environ
+    remedy = _SRUN if "SLURM_STEP_ID" in os.environ and not by_open_mpi else _MPIRUN
+    if not mpi.Is_initialized():
+        # These two pairs would abort with a message that helps nobody.
+        if by_open_mpi and vendor != "Open MPI":
+            raise InputError(f"Open MPI's mpirun started this, but mpi4py loads {vendor}. {remedy}")
+        if "PMIX_RANK" in os.environ and vendor == "MPICH" and _has_mpich_wheel():
+            raise InputError(f"this was started with PMIx, which the mpich wheel lacks. {remedy}")
+        _end_step_if_killed()
+        mpi.Init_thread(mpi.THREAD_SERIALIZED)
+    world = mpi.COMM_WORLD
+    if tasks not in (None, world.size):
+        raise InputError(
+            f"{tasks} tasks were started, but {vendor} sees this one as rank {world.rank} of "
+            f"{world.size}, so each would do all the work. {remedy}"
+        )
+    return world
+
+
+def _end_step_if_killed() -> None:
+    """mpirun ends all ranks when one is killed, but a plain srun lets them wait for ever.
+
+    So a shell waits for a line from us, and cancels the step if we are gone without sending it.
+    """
+    with suppress(OSError, KeyError):
+        if Path(f"/proc/{os.getppid()}/comm").read_text().strip() == "slurmstepd":
+            step = f"{os.environ['SLURM_JOB_ID']}.{os.environ['SLURM_STEP_ID']}"
+            script = 'trap "" INT TERM USR1; read -r line || scancel --signal=KILL "$0"'
+            guard = subprocess.Popen(["sh", "-c", script, step], stdin=subprocess.PIPE)
+            atexit.register(guard.communicate, b"\n")
+
+
+def _has_mpich_wheel() -> bool:
+    return "MPI4PY_LIBMPI" not in os.environ and any(metadata.distributions(name="mpich"))
+
+
 def become_mpirun(ranks: int, arguments: Sequence[str]) -> NoReturn:
     """Replace this process by ``mpirun``, so that signals and the exit status pass straight on."""
-    vendor = import_mpi(initialise=False).get_vendor()[0]
+    vendor = import_mpi().get_vendor()[0]
     # The mpich wheel's launcher lies beside Python, and mpi4py prefers that wheel's library.
     path = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
     launcher = shutil.which("mpiexec", path=path) or shutil.which("mpirun", path=path)

@@ -66,7 +66,7 @@ class Progress:
         self._print()
 
     def __str__(self) -> str:
-        count = f"{self.ended:,} jobs"
+        count = f"this process has done {self.ended:,} jobs"
         if self.total:
             count = f"{self.ended:,} of {self.total:,} jobs ({100 * self.ended // self.total} %)"
         failed = f", {self.failed:,} failed" if self.failed else ""
@@ -74,6 +74,8 @@ class Progress:
         return f"{self.name}: {count}{failed} in {duration_text(self._elapsed())}{left}"
 
     def advance(self, ended: int, failed: int) -> None:
+        if not ended:
+            return
         self.ended += ended
         self.failed += failed
         now = self._elapsed()

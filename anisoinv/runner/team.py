@@ -1,7 +1,6 @@
 """The ranks of a run, which succeed or fail together. One process is a team without MPI."""
 
 import logging
-import os
 import pickle
 import time
 import traceback
@@ -10,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from anisoinv.errors import InputError
-from anisoinv.runner.launch import import_mpi, launched_tasks
+from anisoinv.runner.launch import import_mpi, launched_tasks, start_mpi
 
 Value = TypeVar("Value")
 
@@ -47,22 +46,9 @@ class Team:
     @classmethod
     def as_launched(cls) -> "Team":
         """All the processes that ``mpirun`` or ``srun`` started."""
-        tasks = launched_tasks()
-        if tasks == 1:
+        if launched_tasks() == 1:
             return cls()
-        comm = import_mpi().COMM_WORLD
-        if tasks is not None and comm.size != tasks:
-            remedy = (
-                "Use the mpirun of the MPI library that mpi4py loads, or `anisoinv run -n`."
-                if "OMPI_COMM_WORLD_SIZE" in os.environ or "SLURM_STEP_ID" not in os.environ
-                else "Use `srun --mpi=pmi2` with MPICH or Intel MPI, or `srun --mpi=pmix` with "
-                "Open MPI; `srun --mpi=list` shows what this site has. Tasks can also share a "
-                "run without MPI, with --join. In an interactive shell, -n 1 runs one process."
-            )
-            raise InputError(
-                f"{tasks} tasks were started, but MPI sees this one as rank {comm.rank} of "
-                f"{comm.size}, so each would do all the work. {remedy}"
-            )
+        comm = start_mpi()
         return cls(comm if comm.size > 1 else None)
 
     def agree(self, step: Callable[[], Value]) -> Value:

@@ -27,6 +27,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=2
+KillWait=2
 MailProg=/bin/true
 StateSaveLocation={folder}
 SlurmdSpoolDir={folder}/spool
@@ -51,11 +52,17 @@ class Cluster:
             "sbatch", "--parsable", script, *arguments, cwd=script.parent
         ).stdout.strip()
 
+        hurried = set()
+
         def gone():
             states = self.call("squeue", "--noheader", "--format=%i %r").stdout.splitlines()
             for name, reason in map(str.split, states):
-                if reason == "BeginTime":  # a requeued job would wait two minutes
-                    self.call("scontrol", "update", f"JobId={name}", "StartTime=now", check=False)
+                # A requeued job would wait two minutes; its old step needs only KillWait to go.
+                if reason == "BeginTime" and name not in hurried:
+                    hurried.add(name)
+                    self.call("scontrol", "update", f"JobId={name}", "StartTime=now+6")
+                elif reason != "BeginTime":
+                    hurried.discard(name)
             return not states
 
         wait_until(gone, patience_s=900, nap_s=1.0)

@@ -217,11 +217,18 @@ def test_processes_that_join_share_the_jobs_and_outlive_a_death(toy):
 
 
 @needs_mpi
-def test_tasks_that_mpi_does_not_join_stop_with_the_remedy(toy):
+@pytest.mark.parametrize(
+    ("launcher", "remedy"),
+    [
+        ({"SLURM_STEP_NUM_TASKS": "4", "SLURM_STEP_ID": "0"}, "--mpi=pmi2"),
+        ({"OMPI_COMM_WORLD_SIZE": "4"}, "own mpirun"),
+    ],
+)
+def test_tasks_that_mpi_does_not_join_stop_with_the_remedy(toy, launcher, remedy):
     study = toy()
-    status, text = finish(study.start(env={"SLURM_STEP_NUM_TASKS": "4", "SLURM_STEP_ID": "0"}))
+    status, text = finish(study.start(env=launcher))
     assert status == 2
-    assert "--mpi=pmi2" in text
+    assert remedy in text
     assert not study.output.exists()
 
 

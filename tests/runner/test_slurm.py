@@ -57,24 +57,24 @@ def test_values_stay_text_in_a_script(toy, tmp_path, monkeypatch, mode):
 @pytest.mark.validate
 @needs_mpi
 def test_a_job_cut_off_by_its_time_limit_requeues_and_resumes(toy, cluster):
-    study = toy(cells=7, steps=100, step_s=0.1)
+    study = toy(cells=4, steps=130, step_s=0.1)
     log = cluster.submit(toy_script(study, Request(2, 1, 1000), "pmi2"))
     assert "Stopped." in log
     assert "JobState=COMPLETED" in cluster.outcome, log
     assert "Restarts=0" not in cluster.outcome
     assert study.jobs("resume")
-    assert len(study.jobs()) == 14
+    assert len(study.jobs()) == 8
     study.assert_as_unbroken()
 
 
 @pytest.mark.validate
 def test_a_job_array_makes_the_same_single_archive(toy, cluster):
-    study = toy(cells=7, steps=100, step_s=0.1, earlier=True)
+    study = toy(cells=4, steps=130, step_s=0.1, earlier=True)
     log = cluster.submit(toy_script(study, Request(3, 1, 1000), None))
     assert "Stopped." in log
     assert "FAILED" not in cluster.outcome, log
     assert len({process for _, process in study.diary()}) > 3
-    assert len(study.jobs()) == 21
+    assert len(study.jobs()) == 12
     study.assert_as_unbroken()
 
 
