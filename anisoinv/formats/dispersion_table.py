@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from anisoinv.arrays import Floats, Integers
+from anisoinv.arrays import Booleans, Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.formats.dispersion_rows import TERMS, Rows
 from anisoinv.modes.labels import KINDS, WAVES, Modes
@@ -33,6 +33,11 @@ class DispersionTable:
     longitude: Floats
     modes: Modes
     columns: Mapping[str, Floats]
+
+    @property
+    def has_values(self) -> Booleans:
+        """Which points have any measurement."""
+        return np.logical_or.reduce([np.isfinite(c).any(axis=0) for c in self.columns.values()])
 
 
 def distinct_modes(lists: Sequence[Modes]) -> tuple[Modes, Integers]:

@@ -29,7 +29,8 @@ class Interpolation:
     """The weights that take values at points to the centres of a grid's cells.
 
     A cell on a point takes its value exactly. A cell outside the coverage, which reaches about
-    half a spacing beyond the outermost points, takes the nearest point that lies in it, if any.
+    half a spacing beyond the outermost points, takes the nearest point that lies in it and
+    `has_values`, if any.
 
     Attributes
     ----------
@@ -37,7 +38,9 @@ class Interpolation:
         The cells that lie on a point, and those that take a point from off their centre.
     """
 
-    def __init__(self, latitude: Floats, longitude: Floats, grid: Grid) -> None:
+    def __init__(
+        self, latitude: Floats, longitude: Floats, grid: Grid, has_values: Booleans | bool = True
+    ) -> None:
         points = unit_vectors(latitude, longitude)
         centres = unit_vectors(grid.latitude, grid.longitude)
         distance, nearest = KDTree(points).query(centres)
@@ -49,7 +52,7 @@ class Interpolation:
             pending = np.setdiff1d(pending, np.concatenate([cells for cells, _, _ in links]))
         self.is_nearest: Booleans = np.zeros(len(grid), bool)
         for cell in pending[distance[pending] < np.radians(grid.size_deg)]:
-            holds = inside(grid.bounds(cell), latitude, longitude)
+            holds = inside(grid.bounds(cell), latitude, longitude) & has_values
             if holds.any():
                 nearest[cell] = np.argmax(np.where(holds, points @ centres[cell], -2))
                 self.is_nearest[cell] = True

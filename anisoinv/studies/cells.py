@@ -162,8 +162,7 @@ def _grid_of_data(sources: Sequence[Source]) -> grids.Grid:
     places = []
     for source in sources:
         if isinstance(table := source.content, DispersionTable):
-            has_any = np.any([np.isfinite(c).any(axis=0) for c in table.columns.values()], axis=0)
-            places.append(np.array([table.latitude, table.longitude])[:, has_any])
+            places.append(np.array([table.latitude, table.longitude])[:, table.has_values])
     if not places and isinstance(sources[0].content, Continuous):
         return sources[0].content.own_grid()
     latitude, longitude = np.hstack(places)

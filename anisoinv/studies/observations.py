@@ -132,9 +132,10 @@ class _View:
             self.terms = content.terms
             return
         self.terms = tuple(term for term, names in TERMS.items() if names[0] in content.columns)
-        points = content.latitude.tobytes() + content.longitude.tobytes()
+        has_values = content.has_values
+        points = content.latitude.tobytes() + content.longitude.tobytes() + has_values.tobytes()
         if points not in shared:
-            shared[points] = Interpolation(content.latitude, content.longitude, grid)
+            shared[points] = Interpolation(content.latitude, content.longitude, grid, has_values)
         self._interpolation = shared[points]
         self._columns = dict(content.columns)
         if "2psi" in self.terms:
@@ -172,7 +173,7 @@ class _View:
         """How the values get to the cells, in words."""
         if isinstance(self.source.content, Continuous):
             return "evaluated at the cells"
-        count = self.source.content.latitude.size
+        count = int(self.source.content.has_values.sum())
         how = "taken as they are" if self._interpolation.is_exact.all() else "interpolated"
         return f"at {count:,} point{'s' * (count > 1)}, {how}"
 

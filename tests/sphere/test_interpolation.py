@@ -79,3 +79,13 @@ def test_a_station_or_a_profile_serves_the_cell_that_holds_it(longitude):
     assert {grid.name(cell): found[cell] for cell in np.flatnonzero(np.isfinite(found))} == {
         "5°N 145°W": -146
     }
+
+
+def test_the_nearest_point_of_a_cell_is_one_with_values():
+    found = Interpolation(
+        np.array([4.0, 1]),
+        np.array([4.0, 1]),
+        grids.regular(10, (0, 10, 0, 10)),
+        np.array([False, True]),
+    )
+    assert found.apply(np.array([np.nan, 7])).tolist() == [7]
