@@ -1,5 +1,7 @@
 """Ways to describe a function of depth by a few numbers. All are zero outside their range."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
@@ -17,7 +19,7 @@ class SplineBasis:
     def __init__(self, knots_km: ArrayLike) -> None:
         self.knots_km = _increasing(knots_km, "spline knots")
         self.size = self.knots_km.size
-        self._splines = CubicSpline(self.knots_km, np.eye(self.size), bc_type="natural")
+        self._cubics = _natural_cubics(tuple(self.knots_km))
 
     @property
     def breaks_km(self) -> Floats:
@@ -29,9 +31,13 @@ class SplineBasis:
 
         A depth that lies on a jump takes the side on which its ``centre_km`` lies.
         """
-        side = np.asarray(depth_km if centre_km is None else centre_km)
+        depth = np.asarray(depth_km, float)
+        side = depth if centre_km is None else np.asarray(centre_km)
         inside = (side >= self.knots_km[0]) & (side <= self.knots_km[-1])
-        return self._splines(depth_km) * inside[..., None]
+        interval = np.searchsorted(self.knots_km[1:-1], depth)
+        z = depth - self.knots_km[interval]
+        powers = np.array([z * z * z, z * z, z, np.ones_like(z)]) * inside
+        return np.einsum("p...,...pf->...f", powers, self._cubics[interval])
 
 
 class LayerBasis:
@@ -77,6 +83,13 @@ def voronoi_profile(nuclei_km: ArrayLike, values: ArrayLike, depth_km: ArrayLike
     for interface in np.moveaxis((nuclei[..., 1:] + nuclei[..., :-1]) / 2, -1, 0):
         layer += interface[..., None] <= depth
     return np.take_along_axis(np.take_along_axis(np.asarray(values), order, -1), layer, -1)
+
+
+@lru_cache(maxsize=8)
+def _natural_cubics(knots_km: tuple[float, ...]) -> Floats:
+    """Coefficients of falling powers of the depth below each knot: (interval, 4, function)."""
+    splines = CubicSpline(knots_km, np.eye(len(knots_km)), bc_type="natural")
+    return np.ascontiguousarray(splines.c.swapaxes(0, 1))
 
 
 def _increasing(depth_km: ArrayLike, name: str) -> Floats:

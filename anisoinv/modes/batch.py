@@ -6,7 +6,7 @@ import numpy as np
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.earth.model import RADIUS_KM
-from anisoinv.modes.labels import Modes
+from anisoinv.modes.labels import WAVES, Modes
 from anisoinv.modes.lanes import WIDTH
 from anisoinv.modes.mesh import Elements
 from anisoinv.modes.roots import Packs, Roots, find_roots
@@ -15,7 +15,7 @@ from anisoinv.modes.roots import Packs, Roots, find_roots
 # holds all that the phase velocity holds: physical dispersion and self-gravitation too.
 _STEP = 2e-4
 
-_NO_START = np.empty((0, 0, WIDTH))
+_NO_LOADS = np.empty((0, 0, 2, WIDTH))
 
 
 class Batch:
@@ -28,8 +28,12 @@ class Batch:
         self, modes: Modes, reference_period_s: float | None, index: Integers, bottom_km: Floats
     ) -> None:
         self.group = modes.kind == "group"
-        mode = np.r_[np.arange(len(modes)), np.flatnonzero(self.group)]
-        stretch = np.r_[1 - _STEP * self.group, np.full(self.group.sum(), 1 + _STEP)]
+        self._doubled = bool(self.group.any())
+        # Kernels of group velocity are differences of eigenvectors, and need them the more exact.
+        self.tolerance = 1e-11 if self._doubled else 1e-7
+        mode = np.append(np.arange(len(modes)), np.flatnonzero(self.group))
+        stretch = np.full(mode.size, 1 + _STEP)
+        stretch[: len(modes)] = 1 - _STEP * self.group
         period = modes.period_s[mode] / stretch
         dispersion = 2 / np.pi * np.log((reference_period_s or period) / period)
         columns = np.array([2 * np.pi / period, dispersion, index[mode], bottom_km[mode]])
@@ -37,15 +41,17 @@ class Batch:
         self.packs: list[Packs] = []
         self.mode: list[Integers] = []
         position, used = np.empty(mode.size, int), 0
-        for wave in np.unique(modes.wave):
+        for wave in WAVES:
             # Modes that end at the same depth go together, so that shallow packs stop early.
             own = np.flatnonzero(modes.wave[mode] == wave)
+            if not own.size:
+                continue
             own = own[np.argsort(-bottom_km[mode[own]], kind="stable")]
             position[own] = used + np.arange(own.size)
-            own = np.r_[own, np.full(-own.size % WIDTH, own[-1])].reshape(-1, WIDTH)
+            own = np.append(own, np.full(-own.size % WIDTH, own[-1])).reshape(-1, WIDTH)
             used += own.size
             self.mode.append(mode[own])
-            self.packs.append(Packs(bool(wave == "rayleigh"), *(row[own] for row in columns)))
+            self.packs.append(Packs(wave == "rayleigh", *(row[own] for row in columns)))
         self._lower = position[: len(modes)]
         self._upper = self._lower.copy()
         self._upper[self.group] = position[len(modes) :]
@@ -58,7 +64,7 @@ class Batch:
                 elements.properties,
                 packs,
                 packs.omega * RADIUS_KM / guess_km_s[mode],
-                _NO_START,
+                _NO_LOADS,
                 tolerance,
             )
             for packs, mode in zip(self.packs, self.mode, strict=True)
@@ -66,9 +72,10 @@ class Batch:
 
     def sides(self, by_wave: Iterable[Floats]) -> tuple[Floats, Floats]:
         """Values shaped (pack, lane, ...) by mode: at its lower and at its upper frequency."""
-        flat = np.concatenate([values.reshape(-1, *values.shape[2:]) for values in by_wave])
+        waves = [values.reshape(-1, *values.shape[2:]) for values in by_wave]
+        flat = np.concatenate(waves) if len(waves) > 1 else waves[0]
         lower = flat[self._lower]
-        return lower, flat[self._upper] if self.group.any() else lower
+        return lower, flat[self._upper] if self._doubled else lower
 
     def mean(self, by_wave: Iterable[Floats]) -> Floats:
         """Values shaped (pack, lane, ...) by mode, at its own frequency."""

@@ -17,7 +17,6 @@ from anisoinv.modes.roots import Roots
 
 # The core-mantle Stoneley wave has more of ∂E/∂k in the core than this; mantle modes have less.
 STONELEY_SHARE = 0.15
-ROOT_TOLERANCE = 1e-8
 
 _PERIODS_S = (0.01, 1000.0)
 _HIGHEST_OVERTONE = 1000
@@ -25,6 +24,7 @@ _FASTEST_KM_S = 100.0
 _ATTEMPTS = 10
 _LEAST_DECAY = 4.0
 _MIXED_SHARE = 0.03
+_NO_SUCH_MODE = "the model has no such mode: ask for a shorter period"
 
 
 class Accuracy(NamedTuple):
@@ -35,8 +35,8 @@ class Accuracy(NamedTuple):
     spread: float
 
 
-FULL = Accuracy(tolerance=3e-7, decay=8.0, spread=0.0)
-_ROUGH = Accuracy(tolerance=2e-3, decay=3.0, spread=0.0)
+FULL = Accuracy(tolerance=2e-6, decay=7.0, spread=0.0)
+_ROUGH = Accuracy(tolerance=1e-2, decay=2.5, spread=0.0)
 
 
 class Design(NamedTuple):
@@ -81,10 +81,10 @@ def solve_cold(
         design = search.design(velocity, 0.03, accuracy, breaks)
         index, bottom = search.reach(design, velocity)
         batch = Batch(modes, model.reference_period_s, index, bottom)
-        roots = batch.solve(design.elements, velocity, ROOT_TOLERANCE)
+        roots = batch.solve(design.elements, velocity, batch.tolerance)
         solution = Solution(search.material, design, batch, roots)
         found = batch.mean(solution.phase_km_s)
-        search.refuse(np.isnan(found), "the model has no such mode: ask for a shorter period")
+        search.refuse(np.isnan(found), _NO_SUCH_MODE)
         moved, velocity = np.abs(found / velocity - 1) > 0.03, found
         if not moved.any():
             break
@@ -133,9 +133,9 @@ class _Search:
     def solve(
         self, design: Design, chosen: Integers, index: Integers, bottom: Floats, guess: Floats
     ) -> tuple[Floats, Floats]:
-        """Phase velocities and core shares of some of the modes."""
-        batch = Batch(self.modes[chosen], self.reference_period_s, index[chosen], bottom[chosen])
-        roots = batch.solve(design.elements, guess[chosen], 1e-4)
+        """Phase velocities and core shares of the chosen modes, each with its index and bottom."""
+        batch = Batch(self.modes[chosen], self.reference_period_s, index, bottom)
+        roots = batch.solve(design.elements, guess[chosen], 1e-3)
         return batch.mean(r.velocity_km_s for r in roots), batch.mean(r.core_share for r in roots)
 
     def locate(self) -> Floats:
@@ -149,15 +149,15 @@ class _Search:
         unsure = np.arange(velocity.size)
         for _ in range(_ATTEMPTS):
             design = self.design(velocity, 0.2, _ROUGH, np.empty(0))
-            found, _ = self.solve(design, unsure, overtone, self.in_mantle(design), velocity)
+            bottom = self.in_mantle(design)[unsure]
+            found, _ = self.solve(design, unsure, overtone[unsure], bottom, velocity)
             ratio = np.nan_to_num(found / velocity[unsure], nan=np.inf)
             # A mesh that is too coarse or too shallow makes modes too fast: approach with care.
             velocity[unsure] = np.minimum(velocity[unsure] * np.minimum(ratio, 1.6), _FASTEST_KM_S)
             unsure = unsure[np.abs(np.log(ratio)) > np.log(1.2)]
             if not unsure.size:
                 break
-        lost = np.isin(np.arange(velocity.size), unsure)
-        self.refuse(lost, "the model has no such mode: ask for a shorter period")
+        self.refuse(np.bincount(unsure, minlength=velocity.size) > 0, _NO_SUCH_MODE)
         return velocity
 
     def reach(self, design: Design, velocity: Floats) -> tuple[Integers, Floats]:
@@ -184,9 +184,12 @@ class _Search:
             reaching & (velocity > 0.92 * core_km_s),
             "it mixes with P waves in the core: ask for a shorter period",
         )
-        on_rigid, _ = self.solve(design, chosen, overtone, rigid, velocity)
-        found, share = np.swapaxes(
-            [self.solve(design, chosen, overtone + more, bottom, velocity) for more in (0, 1)], 0, 1
+        indices = np.ravel(overtone[chosen] + [[0], [0], [1]])
+        bottoms = np.ravel([rigid[chosen], bottom[chosen], bottom[chosen]])
+        found, share = self.solve(design, np.tile(chosen, 3), indices, bottoms, velocity)
+        on_rigid, found, share = (
+            found[: chosen.size],
+            *np.reshape([found, share], (2, 3, -1))[:, 1:],
         )
         distance = np.where(share < STONELEY_SHARE, np.abs(found - on_rigid), np.inf)
         crossing = (share.min(axis=0) > _MIXED_SHARE) & (found[1] < 1.01 * found[0])

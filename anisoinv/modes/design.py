@@ -7,7 +7,7 @@ import numpy as np
 
 from anisoinv.arrays import Floats
 from anisoinv.earth.model import RADIUS_KM
-from anisoinv.jit import jit
+from anisoinv.jit import jit, jit_leaf
 from anisoinv.modes.lobatto import LOG_ERROR_CONSTANT, MAX_DEGREE, NODES
 from anisoinv.modes.material import DENSITY, C, L, Material, N, sample
 from anisoinv.modes.mesh import Elements, lowest_degree, place_points
@@ -16,8 +16,8 @@ MAX_ELEMENTS = 20_000
 
 _DEEPEST_KM = 0.9 * RADIUS_KM
 _THINNEST_KM = 1e-3
-# Up to this length an element may be of low degree, whatever a perturbation does inside it.
-_LOW_DEGREE_KM = np.array([0.0, 0.5, 15.0, np.inf, np.inf, np.inf, np.inf, np.inf])
+# The longest element of each degree: tractions need the first limits, perturbations all of them.
+_LOW_DEGREE_KM = np.r_[0.0, 0.05, 15.0, 45.0, np.full(MAX_DEGREE - 3, np.inf)]
 
 
 class Demand(NamedTuple):
@@ -33,7 +33,7 @@ class Demand(NamedTuple):
     breaks_km: Floats  # depths that must be element edges
 
 
-@jit
+@jit_leaf
 def _vertical_slowness_squared(values: Floats, depth_km: float, c: float) -> float:
     """Of the slowest body wave that makes up the mode: negative where the mode decays."""
     horizontal = (RADIUS_KM / (c * (RADIUS_KM - depth_km))) ** 2
@@ -42,7 +42,7 @@ def _vertical_slowness_squared(values: Floats, depth_km: float, c: float) -> flo
     return (values[DENSITY] - min(values[L], values[N]) * horizontal) / values[L]
 
 
-@jit
+@jit_leaf
 def _extent(material: Material, rayleigh: bool) -> tuple[int, int]:
     return (0, material.region_start.size - 1) if rayleigh else material.solid
 
@@ -70,7 +70,7 @@ def _turning_depths(material: Material, rayleigh: bool, velocity: Floats) -> Flo
     return turning
 
 
-@jit
+@jit_leaf
 def _grazing_velocity(values: Floats, depth_km: float) -> float:
     """The velocity, at the surface, of the slowest wave that runs level at a depth."""
     modulus = values[C] if values[L] <= 0 else min(values[L], values[N])
@@ -102,7 +102,7 @@ def ray_velocities(material: Material, rayleigh: bool, omega: Floats, overtone: 
         phase = overtone[mode] + 0.25
         if rayleigh:
             # Where P waves join in, they add branches of their own.
-            phase = 0.12 + 0.9 * overtone[mode]
+            phase = 0.15 + 0.95 * overtone[mode]
         wanted, trial = math.pi * phase / omega[mode], 1
         while trial < trials.size - 1 and delay[trial] < wanted:
             trial += 1
@@ -180,7 +180,9 @@ def _next_element(
     """The bottom and degree of the element that starts at ``top``; fills ``longest_km``."""
     values = np.empty(9)
     for degree in range(MAX_DEGREE + 1):
-        longest_km[degree] = _LOW_DEGREE_KM[degree]
+        longest_km[degree] = (
+            _LOW_DEGREE_KM[degree] if demand.softening < 1 or degree < 3 else np.inf
+        )
     depth = top
     for _ in range(2):
         sample(material, region, depth, values)

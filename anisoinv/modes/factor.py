@@ -2,20 +2,25 @@
 
 from typing import Any
 
+import numpy as np
+
 from anisoinv.arrays import Floats
-from anisoinv.jit import jit_leaf
+from anisoinv.jit import jit_inline, jit_leaf
 from anisoinv.modes.lanes import lanes, load, store, where_less
+from anisoinv.modes.lobatto import MAX_DEGREE
 from anisoinv.modes.pencil import DIAGONAL, STATIC, Pencil
 
+SPARE_ROWS = 2 * (MAX_DEGREE + 1)
 
-@jit_leaf
+
+@jit_inline
 def _entry(pencil: Pencil, table: Floats, entry: int) -> Any:
-    kind = 2 * pencil.kind[entry]
-    first, second = pencil.values[entry, 0], pencil.values[entry, 1]
+    index = np.uint64(entry)  # spares the test for a negative index
+    kind, first, second = 2 * pencil.kind[index], pencil.values[index, 0], pencil.values[index, 1]
     return first * load(table, kind) + second * load(table, kind + 1)
 
 
-@jit_leaf
+@jit_inline
 def _diagonal(pencil: Pencil, table: Floats, row: int) -> Any:
     entry = pencil.first_entry[row + 1] - DIAGONAL
     total = _entry(pencil, table, entry)
@@ -30,7 +35,8 @@ def eliminate(
 ) -> tuple[Any, Any]:
     """Factorise A = LDLᵀ, and turn the right-hand side b in ``vector`` into L⁻¹b.
 
-    A lane's unknowns from row ``active`` on are held at zero.
+    A lane's unknowns from row ``active`` on are held at zero. ``factors`` needs a row for each
+    entry, and `SPARE_ROWS` more.
 
     Returns
     -------
@@ -41,17 +47,16 @@ def eliminate(
     negative, energy, limit = lanes(0.0), lanes(0.0), load(active, 0)
     for row in range(rows):
         first = first_column[row]
-        here = first_entry[row] - first
-        for column in range(first, row):
-            there = first_entry[column] - first_column[column]
-            value = _entry(pencil, table, here + column)
-            for inner in range(max(first, first_column[column]), column):
-                value -= load(factors, here + inner) * load(factors, there + inner)
-            store(factors, here + column, value)
+        here, unscaled = first_entry[row] - first, pencil.kind.size - first
         pivot, right = _diagonal(pencil, table, row), load(vector, row)
         for column in range(first, row):
-            value = load(factors, here + column)
-            multiplier = value * load(factors, first_entry[column + 1] - DIAGONAL)
+            # No row starts to the left of a row above it, so the two overlap from `first` on.
+            there = first_entry[np.uint64(column + 1)] - DIAGONAL - column
+            value = _entry(pencil, table, here + column)
+            for inner in range(first, column):
+                value -= load(factors, unscaled + inner) * load(factors, there + inner)
+            store(factors, unscaled + column, value)
+            multiplier = value * load(factors, there + column)
             store(factors, here + column, multiplier)
             pivot -= multiplier * value
             right -= multiplier * load(vector, column)
@@ -64,12 +69,11 @@ def eliminate(
 
 
 @jit_leaf
-def substitute(pencil: Pencil, rows: int, factors: Floats, vector: Floats) -> None:
-    """Finish what `eliminate` began: ``vector`` becomes A⁻¹b."""
+def substitute(pencil: Pencil, rows: int, factors: Floats, reduced: Floats, vector: Floats) -> None:
+    """Finish what `eliminate` began: from L⁻¹b in ``reduced``, put A⁻¹b in ``vector``."""
     for row in range(rows):
-        store(
-            vector, row, load(vector, row) * load(factors, pencil.first_entry[row + 1] - DIAGONAL)
-        )
+        inverse = load(factors, pencil.first_entry[row + 1] - DIAGONAL)
+        store(vector, row, load(reduced, row) * inverse)
     for row in range(rows - 1, 0, -1):
         here, value = pencil.first_entry[row] - pencil.first_column[row], load(vector, row)
         for column in range(pencil.first_column[row], row):
@@ -84,7 +88,7 @@ def multiply_slope(pencil: Pencil, table: Floats, rows: int, vector: Floats, res
         here, value = pencil.first_entry[row] - pencil.first_column[row], load(vector, row)
         own, others = _diagonal(pencil, table, row) * value, lanes(0.0)
         for column in range(pencil.first_column[row], row):
-            if pencil.kind[here + column] != STATIC:
+            if pencil.kind[np.uint64(here + column)] != STATIC:
                 entry = _entry(pencil, table, here + column)
                 others += entry * load(vector, column)
                 store(result, column, load(result, column) + entry * value)

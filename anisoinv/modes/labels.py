@@ -45,10 +45,10 @@ class Modes:
         )
         whole = np.isfinite(overtones) & (overtones >= 0) & (overtones == np.round(overtones))
         for name, values, good, rule in (
-            ("wave", waves, np.isin(waves, WAVES), "rayleigh or love"),
+            ("wave", waves, (waves == WAVES[0]) | (waves == WAVES[1]), "rayleigh or love"),
             ("overtone", overtones, whole, "a whole number, 0 or more"),
             ("period_s", periods, np.isfinite(periods) & (periods > 0), "positive"),
-            ("kind", kinds, np.isin(kinds, KINDS), "phase or group"),
+            ("kind", kinds, (kinds == KINDS[0]) | (kinds == KINDS[1]), "phase or group"),
         ):
             if not good.all():
                 raise InputError(f"{name} must be {rule}, not {values[~good][0]}")

@@ -8,7 +8,7 @@ from numpy.polynomial import Legendre
 from anisoinv.arrays import Floats
 
 # Beyond this degree, an element costs more than two smaller ones of the same accuracy.
-MAX_DEGREE = 7
+MAX_DEGREE = 5
 
 
 def _tables() -> tuple[Floats, Floats, Floats]:
@@ -28,6 +28,17 @@ def _tables() -> tuple[Floats, Floats, Floats]:
 
 # SLOPES[degree, q, i] is the derivative, at node q, of the polynomial that is 1 at node i alone.
 NODES, WEIGHTS, SLOPES = _tables()
+
+
+def _even_samples(degree: int) -> Floats:
+    nodes, even = NODES[degree, : degree + 1], np.linspace(0, 1, 2 * degree + 1)
+    samples = np.linalg.solve(np.vander(nodes).T, np.vander(even, degree + 1).T)
+    samples[:, [0, -1]] = np.eye(degree + 1)[:, [0, -1]]
+    return samples
+
+
+# From values at the nodes to values at twice as many evenly spaced points.
+EVEN_SAMPLES = {degree: _even_samples(degree) for degree in range(1, MAX_DEGREE + 1)}
 
 # A wave of vertical wavenumber γ, in elements of length h, is wrong by C (γh)^(2 degree).
 LOG_ERROR_CONSTANT = np.array(

@@ -8,7 +8,7 @@ import numpy as np
 from anisoinv.arrays import Floats, Integers
 from anisoinv.earth.model import RADIUS_KM, EarthModel
 from anisoinv.errors import ModeError
-from anisoinv.jit import jit
+from anisoinv.jit import jit_leaf
 
 # 4πG in cm³ g⁻¹ s⁻², with the G that PREM and MINEOS use.
 FOUR_PI_G = 4 * math.pi * 6.6723e-8
@@ -68,7 +68,7 @@ def region_edges_km(material: Material) -> Floats:
     return material.knots_km[material.region_start]
 
 
-@jit
+@jit_leaf
 def sample(material: Material, region: int, depth_km: float, values: Floats) -> None:
     """Fill ``values`` with the six properties, 1/Qκ, 1/Qμ and gravity (km/s²) at one depth.
 

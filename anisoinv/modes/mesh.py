@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.jit import jit
+from anisoinv.jit import jit, jit_leaf
 from anisoinv.modes.lobatto import MAX_DEGREE, NODES, WEIGHTS
 from anisoinv.modes.material import Material, sample
 
@@ -60,7 +60,7 @@ def place_points(
     )
 
 
-@jit
+@jit_leaf
 def lowest_degree(longest_km: Floats, length_km: float) -> int:
     """The first degree whose longest allowed element holds ``length_km``."""
     for degree in range(1, MAX_DEGREE):

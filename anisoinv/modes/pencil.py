@@ -17,15 +17,14 @@ Each entry is the sum of two numbers that all modes share, each times a coeffici
 mode's own. So the matrix is assembled once, whatever the number of modes.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.earth.model import RADIUS_KM
-from anisoinv.jit import jit, jit_leaf
-from anisoinv.modes.lanes import WIDTH, lanes, load, store
+from anisoinv.jit import jit, jit_inline, jit_leaf
+from anisoinv.modes.lanes import lanes, load, store
 from anisoinv.modes.lobatto import MAX_DEGREE, SLOPES
 from anisoinv.modes.material import (
     BULK_LOSS,
@@ -97,7 +96,7 @@ def empty_pencil(elements: Elements, first: int, last: int, per_solid_point: int
     return Pencil(first_column[:rows], first_entry, kind, values, point_row, np.zeros((2, 2)))
 
 
-@jit_leaf
+@jit_inline
 def add(pencil: Pencil, row: int, column: int, kind: int, first: float, second: float) -> None:
     """Add to an entry; ``column = row + 1`` and ``row + 2`` are the diagonal's further terms."""
     entry = pencil.first_entry[row] + column - pencil.first_column[row]
@@ -106,15 +105,16 @@ def add(pencil: Pencil, row: int, column: int, kind: int, first: float, second: 
     pencil.values[entry, 1] += second
 
 
-@jit_leaf
+@jit_inline
 def fill_stretch(elements: Elements, element: int, stretch: Floats) -> int:
     """Fill ``stretch[i, q]`` with r d/dr of node i's polynomial at node q; count the nodes."""
     start = elements.first_point[element]
     nodes = elements.first_point[element + 1] - start
     length = elements.edges_km[element + 1] - elements.edges_km[element]
-    for q in range(nodes):
-        scale = (elements.depth_km[start + q] - RADIUS_KM) / length
-        for i in range(nodes):
+    # Padded with zeros, so that sums over the nodes have a fixed length.
+    for q in range(MAX_DEGREE + 1):
+        scale = (elements.depth_km[start + min(q, nodes - 1)] - RADIUS_KM) / length
+        for i in range(MAX_DEGREE + 1):
             stretch[i, q] = scale * SLOPES[nodes - 1, q, i]
     return nodes
 
@@ -147,7 +147,7 @@ def assemble(elements: Elements, properties: Floats, rayleigh: bool) -> Pencil:
     pencil = empty_pencil(elements, first, last, 2 if rayleigh else 1)
     rates = dispersion_rates(properties, elements.setting)
     stretch = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1))
-    moduli = np.empty((2, 6, MAX_DEGREE + 1))
+    moduli = np.zeros((2, 6, MAX_DEGREE + 1))
     for element in range(first, last):
         start, nodes = elements.first_point[element], fill_stretch(elements, element, stretch)
         for node in range(nodes):
@@ -190,7 +190,7 @@ def _add_horizontal(
         row = pencil.point_row[start + i] + offset
         for j in range(i + 1):
             elastic = rate = 0.0
-            for q in range(nodes):
+            for q in range(MAX_DEGREE + 1):
                 elastic += stretch[i, q] * stretch[j, q] * moduli[0, L, q]
                 rate += stretch[i, q] * stretch[j, q] * moduli[1, L, q]
             add(pencil, row, pencil.point_row[start + j] + offset, STATIC, elastic, rate)
@@ -200,37 +200,36 @@ def _add_horizontal(
         add(pencil, row, row + 2, INERTIA, -moduli[0, DENSITY, i] * radius**2, 0.0)
 
 
-@jit
+@jit_leaf
 def _add_vertical(
     pencil: Pencil, elements: Elements, start: int, nodes: int, stretch: Floats, moduli: Floats
 ) -> None:
     """The terms in U alone, and those that couple it to V."""
-    pair = np.empty(2)
+    base, rates = moduli[0], moduli[1]
     for i in range(nodes):
         row = pencil.point_row[start + i]
         for j in range(nodes):
-            column = pencil.point_row[start + j]
-            for part in range(2):
-                pair[part] = moduli[part, L, i] * stretch[j, i] - moduli[part, F, j] * stretch[i, j]
-            add(pencil, max(row, column + 1), min(row, column + 1), LINEAR, pair[0], pair[1])
+            column, at_i, at_j = pencil.point_row[start + j], stretch[j, i], stretch[i, j]
+            elastic = base[L, i] * at_i - base[F, j] * at_j
+            rate = rates[L, i] * at_i - rates[F, j] * at_j
+            add(pencil, max(row, column + 1), min(row, column + 1), LINEAR, elastic, rate)
             if j <= i:
-                for part in range(2):
-                    total = moduli[part, F, i] * stretch[j, i] + moduli[part, F, j] * stretch[i, j]
-                    total *= 2
-                    for q in range(nodes):
-                        total += stretch[i, q] * stretch[j, q] * moduli[part, C, q]
-                    pair[part] = total
-                add(pencil, row, column, STATIC, pair[0], pair[1])
+                elastic = 2 * (base[F, i] * at_i + base[F, j] * at_j)
+                rate = 2 * (rates[F, i] * at_i + rates[F, j] * at_j)
+                for q in range(MAX_DEGREE + 1):
+                    elastic += stretch[i, q] * stretch[j, q] * base[C, q]
+                    rate += stretch[i, q] * stretch[j, q] * rates[C, q]
+                add(pencil, row, column, STATIC, elastic, rate)
 
-        radius, mass = RADIUS_KM - elements.depth_km[start + i], moduli[0, DENSITY, i]
+        radius, mass = RADIUS_KM - elements.depth_km[start + i], base[DENSITY, i]
         buoyancy = mass * elements.setting[GRAVITY, start + i] * radius
         attraction = FOUR_PI_G * (mass * radius) ** 2 / elements.weight_km[start + i]
-        for part in range(2):
-            pair[part] = moduli[part, A, i] - moduli[part, N, i]
-        elastic, rate = -2 * pair[0] - moduli[0, L, i], -2 * pair[1] - moduli[1, L, i]
-        add(pencil, row + 1, row, LINEAR, elastic + buoyancy, rate)
-        add(pencil, row, row, STATIC, 4 * pair[0] + attraction - 4 * buoyancy, 4 * pair[1])
-        add(pencil, row, row + 1, SQUARE, moduli[0, L, i], moduli[1, L, i])
+        areal, rate = base[A, i] - base[N, i], rates[A, i] - rates[N, i]
+        add(
+            pencil, row + 1, row, LINEAR, buoyancy - 2 * areal - base[L, i], -2 * rate - rates[L, i]
+        )
+        add(pencil, row, row, STATIC, 4 * areal + attraction - 4 * buoyancy, 4 * rate)
+        add(pencil, row, row + 1, SQUARE, base[L, i], rates[L, i])
         add(pencil, row, row + 2, INERTIA, -mass * radius**2, 0.0)
 
 
@@ -285,8 +284,8 @@ def fill_coefficients(fluids: Floats, state: Floats, scale: float, table: Floats
     for kind, coefficient in enumerate((lanes(1.0), k, k * k, omega * omega)):
         store(table, 2 * kind, coefficient)
         store(table, 2 * kind + 1, coefficient * f)
-    for lane in range(WIDTH):
-        table[2 * DEGREE, lane] = math.sqrt((state[2, lane] * scale) ** 2 + 0.25) - 0.5
+    # l = √(k² + ¼) − ½, well enough for the small term that holds it.
+    store(table, 2 * DEGREE, k - 0.5)
     store(table, 2 * DEGREE + 1, lanes(1.0))
     for fluid, kind in enumerate((OCEAN, CORE)):
         b = omega * omega + fluids[fluid, 0]

@@ -1,6 +1,8 @@
 """Re-solve perturbations of one model quickly, for the samplers."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +11,21 @@ from numpy.typing import ArrayLike
 from anisoinv.arrays import Floats
 from anisoinv.earth.model import KNOT_FIELDS, EarthModel, love_to_velocities
 from anisoinv.errors import InputError
-from anisoinv.modes.cold import ROOT_TOLERANCE, Accuracy, Solution, solve_cold
+from anisoinv.modes.cold import Accuracy, Solution, solve_cold
 from anisoinv.modes.labels import Modes
-from anisoinv.modes.lanes import WIDTH
+from anisoinv.modes.lobatto import EVEN_SAMPLES
 from anisoinv.modes.material import BULK_LOSS, SHEAR_LOSS, region_edges_km
 from anisoinv.modes.mesh import Elements, recut
 from anisoinv.modes.resolve import Reference, resolve, resolve_velocities, with_fluids
+from anisoinv.modes.roots import Roots
 from anisoinv.modes.sensitivity import Eigenfunctions
 from anisoinv.modes.solve import eigenfunctions, kernels
 
-_MESH_TOLERANCE = 3e-5
-_DECAY = 5.5
-_LEAST_DECAY = 4.5
-_PHASE_TOLERANCE = 1e-3
+_MESH_TOLERANCE = 2e-4
+_GROUP_MESH_TOLERANCE = 3e-5
+_DECAY = 4.5
+_LEAST_DECAY = 3.4
+_PHASE_TOLERANCE = 3e-5
 
 
 class Mesh:
@@ -80,7 +84,9 @@ class WarmSolver:
         self, reference: EarthModel, modes: Modes, breaks_km: ArrayLike = (), spread: float = 0.1
     ) -> None:
         self.reference, self.modes = reference, modes
-        accuracy = Accuracy(_MESH_TOLERANCE, _DECAY, float(spread))
+        group = bool((modes.kind == "group").any())
+        tolerance = _GROUP_MESH_TOLERANCE if group else _MESH_TOLERANCE
+        accuracy = Accuracy(tolerance, _DECAY + group, float(spread))
         self._solution = solution = solve_cold(reference, modes, accuracy, breaks_km)
         boundaries = region_edges_km(solution.material)[:-1]
         self.mesh = Mesh(solution.design.elements, boundaries, np.zeros(boundaries.size))
@@ -96,13 +102,15 @@ class WarmSolver:
         old = self.mesh.boundaries_km
         new = old
         if moved_km:
-            distance = np.abs(np.array(list(moved_km))[:, None] - old)
-            if distance.min(axis=1).max() > 1e-6:
-                raise InputError(f"only discontinuities can move: they are at {old.tolist()} km")
-            new = old.copy()
-            new[distance.argmin(axis=1)] = list(moved_km.values())
-            if not (new[1:] >= new[:-1]).all():
+            before, after = old.tolist(), old.tolist()
+            for source, target in moved_km.items():
+                index = bisect_left(before, source - 1e-6)
+                if index == len(before) or before[index] > source + 1e-6:
+                    raise InputError(f"only discontinuities can move: they are at {before} km")
+                after[index] = target
+            if sorted(after) != after:
                 raise InputError("moved discontinuities must stay in their order")
+            new = np.array(after)
         design, interfaces = self._solution.design, np.sort(np.asarray(interfaces_km, float))
         elements = recut(
             self._solution.material, design.elements, design.longest_km, new, interfaces
@@ -127,7 +135,7 @@ class WarmSolver:
         """The velocities of `solve`, with their derivatives."""
         solid, batch = self._checked(mesh, properties), self._solution.batch
         roots = [
-            resolve(wave._replace(tolerance=ROOT_TOLERANCE), mesh.elements, mesh.shift_km, solid)
+            resolve(wave._replace(tolerance=batch.tolerance), mesh.elements, mesh.shift_km, solid)
             for wave in self._waves
         ]
         phase = [wave.velocity_km_s for wave in roots]
@@ -168,12 +176,19 @@ class WarmSolver:
         return np.ascontiguousarray(properties, float)
 
     def _model(self, mesh: Mesh, solid: Floats) -> EarthModel:
-        """The perturbed model, with the mesh's points as knots and the reference below them."""
+        """The perturbed model, as the elements' polynomials give it, on the reference."""
         elements = mesh.elements
+        given = np.vstack([with_fluids(elements, solid), elements.depth_km, elements.setting])
+        dense = np.hstack(
+            [
+                given[:, start:end] @ EVEN_SAMPLES[end - start - 1]
+                for start, end in pairwise(elements.first_point)
+            ]
+        )
         with np.errstate(all="ignore"):
-            values = love_to_velocities(with_fluids(elements, solid))
-            values["q_kappa"], values["q_mu"] = 1 / elements.setting[[BULK_LOSS, SHEAR_LOSS]]
-        values["depth_km"] = elements.depth_km
+            values = love_to_velocities(dense[:6])
+            values["q_kappa"], values["q_mu"] = 1 / np.abs(dense[7:][[BULK_LOSS, SHEAR_LOSS]])
+        values["depth_km"] = dense[6]
         deeper = self.reference.below(elements.edges_km[-1]).knots
         knots = np.hstack([[values[name] for name in KNOT_FIELDS], deeper])
         return EarthModel.from_knots(knots, self.reference.reference_period_s)
@@ -186,6 +201,16 @@ def _absolute(velocity: Floats, by_property: Floats, by_boundary: Floats) -> Lin
     )
 
 
+def _loads_per_km(elements: Elements, roots: Roots) -> Floats:
+    """The forces that excite each mode, spread over the points that share a node."""
+    row, (first, last) = roots.pencil.point_row, elements.solid
+    solid = np.zeros(row.size, bool)
+    solid[elements.first_point[first] : elements.first_point[last]] = True
+    length_km = np.bincount(row, elements.weight_km * solid)[row]
+    forces = np.take(roots.forces, row[:, None] + [0, 1], axis=1, mode="clip")
+    return forces / np.where(solid, length_km, np.inf)[:, None, None]
+
+
 def _references(solution: Solution, regions: int) -> list[Reference]:
     batch, demand, elements = solution.batch, solution.design.demand, solution.design.elements
     return [
@@ -193,15 +218,14 @@ def _references(solution: Solution, regions: int) -> list[Reference]:
             packs,
             elements.depth_km,
             np.repeat(elements.region, np.diff(elements.first_point)),
-            roots.pencil.point_row,
             roots.k,
-            roots.vectors,
-            np.ascontiguousarray(wave.by_property().swapaxes(1, 3)).reshape(len(mode), -1, WIDTH),
+            _loads_per_km(elements, roots),
+            np.ascontiguousarray(wave.by_property().transpose(3, 2, 0, 1)),
             np.ascontiguousarray(wave.by_boundary(regions).swapaxes(1, 2)),
             demand.slowest_km_s[mode],
             demand.softening,
             _LEAST_DECAY,
-            ROOT_TOLERANCE if batch.group[mode].any() else _PHASE_TOLERANCE,
+            batch.tolerance if batch.group[mode].any() else _PHASE_TOLERANCE,
         )
         for packs, mode, roots, wave in zip(
             batch.packs, batch.mode, solution.roots, eigenfunctions(solution), strict=True
