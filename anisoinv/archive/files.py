@@ -52,6 +52,15 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def crc(path: Path, size: int | None = None) -> int:
+    """The CRC-32 of a file, or of its first ``size`` bytes."""
+    size, value = path.stat().st_size if size is None else size, 0
+    with path.open("rb") as stream:
+        for start in range(0, size, _BLOCK_BYTES):
+            value = zlib.crc32(stream.read(min(_BLOCK_BYTES, size - start)), value)
+    return value
+
+
 def seal(path: Path, key: str) -> None:
     """Append a checksum of the file and of ``key``. HDF5 ignores what follows its own end."""
     mark = _mark(path, path.stat().st_size, key)
@@ -68,8 +77,4 @@ def is_sealed(path: Path, key: str) -> bool:
 
 
 def _mark(path: Path, size: int, key: str) -> bytes:
-    crc = 0
-    with path.open("rb") as stream:
-        for start in range(0, size, _BLOCK_BYTES):
-            crc = zlib.crc32(stream.read(min(_BLOCK_BYTES, size - start)), crc)
-    return hashlib.sha256(f"{key} {size} {crc}".encode()).digest()
+    return hashlib.sha256(f"{key} {size} {crc(path, size)}".encode()).digest()

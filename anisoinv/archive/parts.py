@@ -12,14 +12,15 @@ import secrets
 import struct
 import time
 import zlib
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Container, Iterator
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from anisoinv.archive.files import crc
 from anisoinv.archive.schema import Outcomes, Result, Status
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class PartWriter:
         self.path = folder / f"{fingerprint[:16]}-{time.time_ns():x}-{secrets.token_hex(4)}.part"
         self._stream: BinaryIO | None = None
         self._synced_at = time.monotonic()
+        self._crc = 0
 
     def add(self, unit: int, part: int, result: Result) -> None:
         arrays = [_as_floats(name, variable.values) for name, variable in result.items()]
@@ -75,12 +77,18 @@ class PartWriter:
             with stream:
                 os.fsync(stream.fileno())
 
+    def reads_back(self) -> bool:
+        """Whether the closed file holds just what was written to it."""
+        return self.path.exists() and crc(self.path) == self._crc
+
     def _append(self, unit: int, part: int, status: Status, text: bytes, values: bytes) -> None:
         if self._stream is None:
             self._stream = self.path.open("ab")
-        crc = zlib.crc32(values, zlib.crc32(text))
-        header = _HEADER.pack(_MAGIC, unit, part, status, len(text), len(values), crc)
-        self._stream.write(b"".join((header, _crc_bytes(header), text, values)))
+        check = zlib.crc32(values, zlib.crc32(text))
+        header = _HEADER.pack(_MAGIC, unit, part, status, len(text), len(values), check)
+        record = b"".join((header, _crc_bytes(header), text, values))
+        self._crc = zlib.crc32(record, self._crc)
+        self._stream.write(record)
         # Flushing outlasts the death of this process; syncing outlasts that of its machine.
         self._stream.flush()
         if time.monotonic() - self._synced_at > _SYNC_INTERVAL_S:
@@ -96,11 +104,13 @@ class Parts:
     paths : list of Path
     shape : (int, int)
         The numbers of units and of parts.
-    verify : bool
-        Whether to read all values and check them, or only the headers.
+    trusted : container of Path
+        Files of which only the headers are read. All the values of the others are checked.
     """
 
-    def __init__(self, paths: list[Path], shape: tuple[int, int], verify: bool = True) -> None:
+    def __init__(
+        self, paths: list[Path], shape: tuple[int, int], trusted: Container[Path] = ()
+    ) -> None:
         self.paths = paths
         self.outcomes = Outcomes(np.zeros(shape, np.int8))
         # File, offset of the values and kind of description, for each (unit, part) that is done.
@@ -108,8 +118,12 @@ class Parts:
         self._kinds: dict[bytes, int] = {}
         for number, path in enumerate(paths):
             with path.open("rb") as stream:
-                self._scan(stream, number, verify)
-        self.descriptions = [_fields(text) for text in self._kinds]
+                self._scan(stream, number, verify=path not in trusted)
+
+    @cached_property
+    def descriptions(self) -> list[list[Field]]:
+        """Each different list of variables that a job gave."""
+        return [_fields(text) for text in self._kinds]
 
     def read(self, units: range) -> Iterator[tuple[NDArray[Any], int, list[Field], NDArray[Any]]]:
         """Records in batches of one part and one description: units, part, fields and values."""
@@ -141,21 +155,20 @@ class Parts:
             if stream.read(4) != _crc_bytes(header) or not header.startswith(_MAGIC):
                 start, damaged = _next_magic(stream, start + 1, size), True
                 continue
-            _, unit, part, status, text_bytes, value_bytes, crc = _HEADER.unpack(header)
+            _, unit, part, status, text_bytes, value_bytes, check = _HEADER.unpack(header)
             offset = start + _HEADER_BYTES + text_bytes
             start = offset + value_bytes
             if start > size:  # cut off by a kill, or still being written
                 break
             text = stream.read(text_bytes)
-            if verify and zlib.crc32(stream.read(value_bytes), zlib.crc32(text)) != crc:
+            if verify and zlib.crc32(stream.read(value_bytes), zlib.crc32(text)) != check:
                 damaged = True
             elif self.outcomes.status[unit, part] != Status.DONE:
                 self.outcomes.status[unit, part] = status
                 if status == Status.FAILED:
                     self.outcomes.reasons[unit, part] = text.decode(errors="replace")
-                    continue
-                self.outcomes.reasons.pop((unit, part), None)
-                if verify:
+                else:
+                    self.outcomes.reasons.pop((unit, part), None)
                     kind = self._kinds.setdefault(text, len(self._kinds))
                     self._index[unit, part] = number, offset, kind
         if damaged:

@@ -178,31 +178,52 @@ class _Writer:
         batches = list(parts.read(units)) if parts else []
         if not batches and all(column.earlier is None for column in self.columns.values()):
             return
-        blocks, by_unit, where = {}, {}, {}
-        for name, column in self.columns.items():
-            axis = column.axes.index(self.layout.unit)
-            where[name] = (*[slice(None)] * axis, slice(units.start, units.stop))
-            blocks[name] = np.full(self._shape(column, len(units)), np.nan, column.dtype)
-            if column.earlier is not None:
-                old = column.earlier[where[name]]
-                blocks[name][tuple(map(slice, old.shape))] = old
-            lead = [axis, axis + 1] if column.axes[axis + 1 : axis + 2] == ("part",) else [axis]
-            by_unit[name] = np.moveaxis(blocks[name], lead, range(len(lead)))
+        blocks = {name: self._block(column, units) for name, column in self.columns.items()}
         for found, part, fields, records in batches:
-            rows = found - units.start
             for field in fields:
-                first = (rows, part) if field.per_part else (rows,)
-                by_unit[field.name][*first, *map(slice, field.shape)] = records[field.name]
+                rows = (found - units.start, *([part] if field.per_part else []))
+                blocks[field.name][*rows, *map(slice, field.shape)] = records[field.name]
         for name, column in self.columns.items():
-            if not np.isnan(blocks[name]).all():  # a gap takes no space
-                if column.dataset is None:
-                    self._create_column(name, column, _compresses(by_unit[name]))
-                assert column.dataset is not None
-                column.dataset[where[name]] = blocks[name]
+            self._write_block(name, column, blocks[name], units.start)
+
+    def _block(self, column: _Column, units: range) -> NDArray[Any]:
+        """Units (and parts) come first, as they do in records, so that copies are quick."""
+        lead = self._lead(column)
+        shape = self._shape(column, len(units))
+        rest = (length for axis, length in enumerate(shape) if axis not in lead)
+        block = np.full((*(shape[axis] for axis in lead), *rest), np.nan, column.dtype)
+        if column.earlier is not None:
+            old = column.earlier[*[slice(None)] * lead[0], units.start : units.stop]
+            np.moveaxis(block, range(len(lead)), lead)[*map(slice, old.shape)] = old
+        return block
+
+    def _lead(self, column: _Column) -> list[int]:
+        axis = column.axes.index(self.layout.unit)
+        return [axis, axis + 1] if column.axes[axis + 1 : axis + 2] == ("part",) else [axis]
+
+    def _write_block(self, name: str, column: _Column, block: NDArray[Any], first: int) -> None:
+        lead, step = self._lead(column), self._chunk_units(column)
+        filled = ~np.isnan(block).reshape(len(block), -1).all(axis=1)
+        if not filled.any():
+            return
+        if column.dataset is None:
+            self._create_column(name, column, _compresses(block[np.flatnonzero(filled)[:step]]))
+        assert column.dataset is not None
+        values, before = np.moveaxis(block, range(len(lead)), lead), [slice(None)] * lead[0]
+        # Chunk by chunk, HDF5 copies contiguous memory. The low-level calls cost less.
+        target, corner = column.dataset.id.get_space(), [0] * block.ndim
+        for start in (np.unique(np.flatnonzero(filled) // step) * step).tolist():  # gaps stay empty
+            chunk = np.ascontiguousarray(values[*before, start : start + step])
+            corner[lead[0]] = first + start
+            target.select_hyperslab(tuple(corner), chunk.shape)
+            column.dataset.id.write(h5py.h5s.create_simple(chunk.shape), target, chunk)
+
+    def _chunk_units(self, column: _Column) -> int:
+        units = _power_of_two(_CHUNK_BYTES / max(self._unit_bytes(column), 1))
+        return min(units, self.block_units, self.layout.size)
 
     def _create_column(self, name: str, column: _Column, compress: bool) -> None:
-        units = _power_of_two(_CHUNK_BYTES / max(self._unit_bytes(column), 1))
-        chunk = self._shape(column, min(units, self.block_units, self.layout.size))
+        chunk = self._shape(column, self._chunk_units(column))
         column.dataset = self._create(
             name,
             Variable(column.axes, None, column.units, column.long_name),
@@ -272,11 +293,9 @@ def _storage(chunk: list[int], item_bytes: int, compress: bool) -> dict[str, Any
     return {"chunks": tuple(chunk), "fletcher32": True, **squeeze}
 
 
-def _compresses(by_unit: NDArray[Any]) -> bool:
+def _compresses(chunk: NDArray[Any]) -> bool:
     """Whether padding or repetition makes compression worth its time. Random draws do not."""
-    filled = ~np.isnan(by_unit).reshape(len(by_unit), -1).all(axis=1)
-    count = max(1, _CHUNK_BYTES // by_unit[0].nbytes)
-    sample = by_unit[np.flatnonzero(filled)[:count]].tobytes()[:_LARGEST_CHUNK_BYTES]
+    sample = chunk.tobytes()[:_LARGEST_CHUNK_BYTES]
     return len(zlib.compress(sample, 1)) < _WORTH_COMPRESSING * len(sample)
 
 

@@ -115,6 +115,6 @@ def _try(ledger: Ledger, units: list[int], seed: int) -> tuple[StageCost, list[i
     worker.close()
     # The first jobs also open files and import modules.
     seconds, count = np.sum(times[1:] or times or [(0.0, 1)], axis=0)
-    written = sum(path.stat().st_size for path in ledger.folder.glob("*.part"))
+    written = sum(path.stat().st_size for path in ledger.part_files())
     disk_bytes = written * ledger.total / max(done, 1)
     return StageCost(ledger.stage.name, ledger.total, seconds / count, disk_bytes), reached

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -63,12 +63,15 @@ class Ledger:
         self.merged = False
         self._parts = Parts([], self._shape)
 
-    def survey(self, verify: bool = True) -> None:
+    def part_files(self) -> list[Path]:
+        return part_files(self.folder, self.fingerprint)
+
+    def survey(self, trusted: Container[Path | None] = ()) -> None:
         """Read the part files, and then the archive, into which they may have gone meanwhile."""
         try:
-            self._parts = Parts(part_files(self.folder, self.fingerprint), self._shape, verify)
+            self._parts = Parts(self.part_files(), self._shape, trusted)
         except FileNotFoundError:
-            return self.survey(verify)
+            return self.survey(trusted)
         self.outcomes, written = self._fresh_outcomes(), None
         with self._previous() as previous:
             if previous is not None:

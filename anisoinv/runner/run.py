@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -189,7 +190,9 @@ class _Run:
                         progress = Progress(stage.name, total, total - pending.size)
                         self._presence.doing = stack.enter_context(progress)
                     dispatch(self._team, worker, pending, progress)
-            pending = self._team.lead(lambda: self._merge(start))
+            # Each rank checks its own file, which spares rank 0 a third of the merge.
+            sound = self._team.gather(self._team.agree(worker.sound_file))
+            pending = self._team.lead(partial(self._merge, start, sound))
         if pending is not None:
             self._team.lead(self._give_up)
 
@@ -208,10 +211,10 @@ class _Run:
         ledger.begin()
         return pending
 
-    def _merge(self, start: float) -> Integers | None:
+    def _merge(self, start: float, sound: list[Path | None]) -> Integers | None:
         """Write the stage's file, unless results have been lost, whose jobs are then returned."""
         self._presence.doing = f"{self._ledger.stage.name}: merging the results"
-        self._ledger.survey()
+        self._ledger.survey(trusted=set(sound))
         if (lost := self._ledger.pending()).size:
             return lost
         ranks = f"{self._team.size} ranks" if self._team.size > 1 else "one process"
@@ -234,7 +237,7 @@ class _Run:
             self._presence.doing = progress
             while True:
                 claims.look()
-                ledger.survey(verify=False)
+                ledger.survey(trusted=set(ledger.part_files()))  # the merge will check them
                 pending, before = ledger.pending(), progress.ended
                 if ledger.merged or (not pending.size and claims.take("merge")):
                     return True

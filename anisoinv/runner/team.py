@@ -78,6 +78,10 @@ class Team:
             return step()
         return self.comm.bcast(self.agree(lambda: step() if self.rank == 0 else None))
 
+    def gather(self, value: Value) -> list[Value]:
+        """Every rank's value, on rank 0. MPI's wait spins, so call it just after `agree`."""
+        return [value] if self.comm is None else self.comm.gather(value) or []
+
     @contextmanager
     def never_hanging(self) -> Iterator[None]:
         """End every rank if this one meets an error that the others cannot know of."""

@@ -40,6 +40,10 @@ class Worker:
     def close(self) -> None:
         self._parts.close()
 
+    def sound_file(self) -> Path | None:
+        """Its part file, if that reads back as it was written."""
+        return self._parts.path if self._parts.reads_back() else None
+
     def run(self, indices: Iterable[int], halted: Callable[[], bool] = lambda: False) -> Report:
         """Do some jobs, or as many as end before ``halted``. This raises nothing."""
 

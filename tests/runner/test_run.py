@@ -223,6 +223,14 @@ def test_a_damaged_part_file_costs_only_the_jobs_that_it_touches(toy, capsys):
     study.assert_as_unbroken()
 
 
+def test_a_part_file_damaged_during_the_run_is_made_good(toy):
+    study = toy()
+    study.fault("a-10", "damage")
+    assert study.run() == 0
+    assert study.jobs()[24:] == ["b-9"]
+    study.assert_as_unbroken()
+
+
 def test_python_callers_get_errors_and_their_signal_handlers_back(toy):
     study, before = toy(), signal.getsignal(signal.SIGTERM)
     study.fault("a-1", "SIGINT")

@@ -128,6 +128,9 @@ class ToyStudy:
             raise KeyError("a bug")
         if fault == "hang":
             time.sleep(600)
+        if fault == "damage":
+            (part,) = work_folder(self.config.output).glob("*.part")
+            part.write_bytes(part.read_bytes()[:-3] + b"bad")
         if fault.startswith("SIG"):
             switch.unlink()
             os.kill(os.getpid(), getattr(signal, fault))
