@@ -122,7 +122,7 @@ def test_appraisal_samples_the_piecewise_constant_posterior_in_12_dimensions():
         def misfits(self, models):
             return misfits[tree.query(models)[1]]
 
-    truth = rejection_draws(Cells(), 20_000)
+    truth = rejection_draws(Cells(), 25_000)
     assert len(truth) > 4000
     assert distance(appraise(tree.data, misfits, -0.03, 0.03, seed=0).draws, truth) < 0.04
     assert distance(appraise(tree.data, misfits / 4, -0.03, 0.03, seed=0).draws, truth) > 0.05

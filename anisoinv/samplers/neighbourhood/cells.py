@@ -33,6 +33,7 @@ from anisoinv.samplers.neighbourhood.lanes import (
     larger,
     largest,
     load,
+    prefetch,
     smaller,
     smallest,
     spread,
@@ -40,6 +41,7 @@ from anisoinv.samplers.neighbourhood.lanes import (
 )
 
 _LONGEST_LIST = 768
+_LIST_SHARE = 40  # A list holds one model in this many: a small ensemble is quick to check.
 _LIST_BYTES = 64e6  # For all the lists together, unless they would be too short to be of use.
 
 
@@ -50,7 +52,7 @@ class Lists(NamedTuple):
     radii: Floats  # (slot,): the list holds every model that is nearer; 0 if there is no list
     counts: Integers  # (slot,)
     offsets: Floats  # (slot, axis, block, lane): neighbour − node; one more axis holds |·|²/2
-    wanted: int  # how many neighbours a new list should have
+    longest: int  # the most neighbours that a new list is given
     slots: Integers  # (model,): the slot of each model, or -1
     hints: Floats  # (model,): the radius to try first
     slack: Floats  # (block, lane): room for the distances to the walls
@@ -61,14 +63,14 @@ class Lists(NamedTuple):
 def empty_lists(slots: int, models: int, axes: int) -> Lists:
     """Lists for ``slots`` cells of an ensemble that will grow to ``models``."""
     affordable = _LIST_BYTES / (8 * slots * (axes + 1))
-    wanted = int(max(min(16 * 1.45 ** min(axes, 50), _LONGEST_LIST, affordable), 8 * axes))
-    blocks = 2 * wanted // WIDTH + 2
+    longest = int(max(min(16 * 1.45 ** min(axes, 50), _LONGEST_LIST, affordable), 8 * axes))
+    blocks = 2 * longest // WIDTH + 2
     return Lists(
         np.full(slots, -1),
         np.zeros(slots),
         np.zeros(slots, np.int64),
         aligned_rows(slots, axes + 1, blocks),
-        wanted,
+        longest,
         np.full(models, -1),
         np.ones(models),
         aligned_rows(blocks),
@@ -113,7 +115,7 @@ def admit(index: Index, lists: Lists, models: Integers) -> None:
         node, limit = index.points[lists.cells[slot]], lists.radii[slot] ** 2
         for model in models:
             if squared_distance(index.points, model, node) < limit:
-                if _is_full(lists, slot):
+                if _is_full(index, lists, slot):
                     lists.radii[slot] = 0.0
                     break
                 _append(index.points, lists, slot, model)
@@ -142,7 +144,7 @@ def _sweep(index: Index, lists: Lists, slot: int, rng: np.random.Generator) -> N
     node = index.points[lists.cells[slot]]
     axis = 0
     while axis < node.size:
-        if lists.radii[slot] == 0 or _is_full(lists, slot):
+        if lists.radii[slot] == 0 or _is_full(index, lists, slot):
             _gather(index, lists, slot)
         _walk(lists, slot, node, axis, rng)
         squared = 0.0
@@ -170,6 +172,7 @@ def _walk(lists: Lists, slot: int, node: Floats, first: int, rng: np.random.Gene
     offsets, axes = lists.offsets[slot], node.size
     blocks = (lists.counts[slot] + WIDTH - 1) // WIDTH
     for block in range(blocks):
+        prefetch(offsets, (first, block))
         store(lists.slack, (block,), load(offsets, (axes, block)))
     for axis in range(axes):
         here = end[axis] if axis < first else start[axis]
@@ -180,6 +183,7 @@ def _walk(lists: Lists, slot: int, node: Floats, first: int, rng: np.random.Gene
     for axis in range(first, axes):
         most, least = spread(0.0), spread(0.0)
         for block in range(blocks):
+            prefetch(offsets, (axis + 1, block))
             slack = load(lists.slack, (block,)) - load(offsets, (previous, block)) * step
             store(lists.slack, (block,), slack)
             ratio = load(offsets, (axis, block)) / larger(slack, 1e-37)
@@ -192,8 +196,14 @@ def _walk(lists: Lists, slot: int, node: Floats, first: int, rng: np.random.Gene
 
 
 @jit_inline
-def _is_full(lists: Lists, slot: int) -> bool:
-    return lists.counts[slot] == lists.offsets.shape[2] * WIDTH
+def _wanted(index: Index, lists: Lists) -> int:
+    """How many neighbours a new list should have."""
+    return min(8 * index.points.shape[1] + index.size[0] // _LIST_SHARE, lists.longest)
+
+
+@jit_inline
+def _is_full(index: Index, lists: Lists, slot: int) -> bool:
+    return lists.counts[slot] >= 2 * _wanted(index, lists) + WIDTH
 
 
 @jit_inline
@@ -216,21 +226,21 @@ def _append(points: Floats, lists: Lists, slot: int, model: int) -> None:
 
 @jit_leaf
 def _gather(index: Index, lists: Lists, slot: int) -> None:
-    """Make the cell's list anew, of about its ``wanted`` nearest models."""
-    cell = lists.cells[slot]
+    """Make the cell's list anew, of its nearest models."""
+    cell, wanted = lists.cells[slot], _wanted(index, lists)
     node, radius = index.points[cell], lists.hints[cell]
     count = _in_ball(index, node, radius, lists.found)
-    while 2 * count < lists.wanted and count < index.size[0]:
+    while 2 * count < wanted and count < index.size[0]:
         radius *= 1 + 2 / node.size
         count = _in_ball(index, node, radius, lists.found)
-    if count > lists.wanted:
+    if count > wanted:
         for place in range(count):
             index.keys[place] = squared_distance(index.points, lists.found[place], node)
-        partition(index.keys, lists.found, 0, lists.wanted, count)
+        partition(index.keys, lists.found, 0, wanted, count)
         squared = radius**2
-        for place in range(lists.wanted, count):
+        for place in range(wanted, count):
             squared = min(squared, index.keys[place])
-        count, radius = lists.wanted, np.sqrt(squared)
+        count, radius = wanted, np.sqrt(squared)
     lists.counts[slot], lists.radii[slot] = 0, radius
     lists.hints[cell] = max(radius, 1e-16)
     for place in range(count):
