@@ -66,15 +66,25 @@ class PathRows:
     assumed: list[str] = field(default_factory=list)
 
 
+def _mode_line(text: Text) -> int | None:
+    """The line ``R period velocity`` that opens a six-column file, after any titles."""
+    for line in text.content[:10]:
+        if text.is_data(line):
+            fields = text.fields(line)
+            return line if len(fields) == 3 and fields[0].lower() in WAVE_SPELLINGS else None
+    return None
+
+
 def _six_column(text: Text, order: Sequence[str] | None) -> PathRows:
-    first = text.content[0]
+    first = _mode_line(text) or text.content[0]
+    lines = text.content[text.content > first]
     wave, *numbers = text.fields(first)
     period, reference = ([text.number(word) or 0.0 for word in numbers] + [0.0, 0.0])[:2]
     if wave.lower() not in WAVE_SPELLINGS or not (0 < period < np.inf and 0.02 < reference < 30):
         raise text.error(first, "expected R or L, the period in s and a velocity in km/s")
-    rows = text.block(text.content[1:], 6, lenient=True)
+    rows = text.block(lines, 6, lenient=True)
     found = PathRows(
-        text.content[1:],
+        lines,
         rows[:, :4],
         rows[:, 4],
         {"wave": WAVE_SPELLINGS[wave.lower()], "period_s": period},
@@ -165,13 +175,10 @@ LAYOUTS: dict[str, Callable[[Text, Sequence[str] | None], PathRows]] = {
 
 def layout_of(text: Text) -> str | None:
     """The key of `LAYOUTS` that a file seems to have, if any."""
-    first = text.fields(text.content[0])
-    if len(first) == 3 and first[0].lower() in WAVE_SPELLINGS and text.is_data(text.content[0]):
+    if _mode_line(text):
         return "six-column"
     rows = [text.fields(line) for line in text.content[:50] if text.is_data(line)]
-    if not rows:
-        rows = [first]
-    width = np.median([len(row) for row in rows])
+    width = np.median([len(row) for row in rows] or [0])
     if width == 3 and any(len(text.values(line) or ()) in (3, 5) for line in text.comments[:50]):
         return "dsurftomo"
     if set(_ENDS) <= named_columns(text, _COLUMNS):

@@ -112,7 +112,10 @@ def read_paths(text: Text, hints: Hints | None = None) -> PathFile:
     modes = [
         Paths(
             mode,
-            *(column[chosen] for column in (rows.ends, major, velocity, error)),
+            rows.ends[chosen],
+            major[chosen],
+            velocity[chosen],
+            error[chosen],
             weight[chosen] / np.median(weight[chosen]),
             rows.anisotropy_subtracted,
         )

@@ -46,10 +46,10 @@ class PriorSettings(Section):
     """The prior covariance."""
 
     isotropic: TermPrior = TermPrior()
-    two_psi: TermPrior = Field(TermPrior(), alias="2psi")
-    four_psi: TermPrior = Field(TermPrior(), alias="4psi")
+    two_psi: TermPrior = Field(default=TermPrior(), alias="2psi")
+    four_psi: TermPrior = Field(default=TermPrior(), alias="4psi")
     correlation: Literal["exponential", "fisher"] = "exponential"
-    most_stretch: float = Field(2.0, ge=1, le=5)
+    most_stretch: float = Field(default=2.0, ge=1, le=5)
 
     def term(self, spin: int) -> TermPrior:
         return {0: self.isotropic, 2: self.two_psi, 4: self.four_psi}[spin]
@@ -75,7 +75,7 @@ class MapsSettings(Section):
     nodes: NodeSettings = NodeSettings()
     prior: PriorSettings = PriorSettings()
     noise: NoiseSettings = NoiseSettings()
-    most_unknowns: int = Field(4000, ge=200, le=20_000)
+    most_unknowns: int = Field(default=4000, ge=200, le=20_000)
 
     @property
     def spins(self) -> list[int]:
@@ -87,8 +87,8 @@ class Checkerboard(Section):
 
     size_km: PositiveFloat | None = None
     isotropic: Fraction = 0.02
-    two_psi: Fraction = Field(0.01, alias="2psi")
-    four_psi: Fraction = Field(0.0, alias="4psi")
+    two_psi: Fraction = Field(default=0.01, alias="2psi")
+    four_psi: Fraction = Field(default=0.0, alias="4psi")
 
 
 def _switch(value: Any) -> Any:

@@ -86,7 +86,8 @@ def fit(
             prior = replace(prior, noise=stated)
         covariance = system.covariance(prior.scale(system))
 
-    damping, last_step = 1.0, np.zeros((len(system.bases), 2))
+    damping = 1.0
+    last_step: Floats = np.zeros((len(system.bases), 2))
     for rounds in range(1, _MOST_ROUNDS + 1):
         solution = solve(system, covariance, data, coefficients, prior.noise, settings.noise.huber)
         coefficients, noise = solution.coefficients, stated

@@ -71,7 +71,8 @@ class Inversion:
         relative = np.exp(np.mean(logs - logs.mean(axis=1, keepdims=True), axis=0))
         relative /= np.median(relative)
         reweighted = settings.noise.weights == "estimated"
-        law, shares = cautious(relative) if reweighted else relative, np.ones(len(rays))
+        law = cautious(relative) if reweighted else relative
+        shares: Floats = np.ones(len(rays))
         chosen = sorted({0, len(self.data) // 2, len(self.data) - 1})
         self._start = Prior.first_guess(nodes, settings, self.data[0])
         for _ in range(2 if reweighted else 1):

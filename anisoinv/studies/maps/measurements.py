@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 # Maps share their weights if their errors are in proportion to within this rms. Weights that are
 # this far off add at most about 4 % to a posterior error.
 _PROPORTIONAL = 0.15
+_COLUMNS = ("ends", "major", "velocity_km_s", "error", "weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,15 +159,14 @@ def _within(region: Region, pieces: Sequence[Paths]) -> list[Paths]:
     return kept
 
 
-_COLUMNS = ("ends", "major", "velocity_km_s", "error", "weight")
-
-
 def _joined(pieces: Sequence[Paths]) -> Paths:
     if len(pieces) == 1:
         return pieces[0]
-    columns = [np.concatenate([getattr(piece, name) for piece in pieces]) for name in _COLUMNS]
+    columns = {
+        name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in _COLUMNS
+    }
     subtracted = any(piece.anisotropy_subtracted for piece in pieces)
-    return Paths(pieces[0].mode, *columns, anisotropy_subtracted=subtracted)  # type: ignore[misc]
+    return Paths(pieces[0].mode, anisotropy_subtracted=subtracted, **columns)
 
 
 def _can_share(one: Paths, other: Paths) -> bool:

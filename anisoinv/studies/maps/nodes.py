@@ -76,7 +76,9 @@ def even_nodes(spacing_km: float, region: Region = GLOBE) -> Nodes:
     """The nodes of the globe, or those of them in a region. 500 km gives 2,038."""
     rings = max(round(np.pi * EARTH_RADIUS_KM / spacing_km), 3)
     step = 180 / rings
-    latitudes, longitudes, areas = [np.empty(0)], [np.empty(0)], [np.empty(0)]
+    latitudes: list[Floats] = []
+    longitudes: list[Floats] = []
+    areas: list[Floats] = []
     first, last = (int((edge + 90) / step) for edge in region[2:])
     for ring in range(first, min(last + 1, rings)):
         latitude = (ring + 0.5) * step - 90
@@ -89,7 +91,12 @@ def even_nodes(spacing_km: float, region: Region = GLOBE) -> Nodes:
         areas.append(np.full(longitude.size, 2 * np.pi * band / count))
         if sum(map(len, areas)) > 50 * MOST_NODES:
             raise _too_many(spacing_km)
-    return Nodes(*map(np.concatenate, (latitudes, longitudes, areas)), np.radians(step))
+    return Nodes(
+        np.concatenate(latitudes),
+        np.concatenate(longitudes),
+        np.concatenate(areas),
+        np.radians(step),
+    )
 
 
 def nodes_for(rays: Sequence[Rays], spacing_km: float | None = None) -> Nodes:

@@ -81,9 +81,9 @@ class System:
         """ΦᵀGᵀWGΦ, without the blocks below the diagonal."""
         normal: Floats = np.zeros((self.size, self.size), dtype)
         for spin, matrix in self.matrices.items():
-            left = matrix.astype(dtype, copy=False)
+            left: Floats = matrix.astype(dtype, copy=False)
             for other in (other for other in self.matrices if other >= spin):
-                block = self.operator.normal_block(self.weights, spin, other).astype(dtype)
+                block: Floats = self.operator.normal_block(self.weights, spin, other).astype(dtype)
                 factors = [left.T, block, self.matrices[other].astype(dtype, copy=False)]
                 normal[self.slices[spin], self.slices[other]] = np.linalg.multi_dot(factors)
         return normal

@@ -37,7 +37,9 @@ class Output:
     ) -> Result:
         """The columns of a dispersion table, without errors, from maps (node, 5)."""
         isotropic = 1 + self.field(values[:, 0])
-        result = {f"{group}/velocity_km_s": _map(reference_km_s * isotropic, "km/s")}
+        result = {}
+        if 0 in spins:
+            result[f"{group}/velocity_km_s"] = _map(reference_km_s * isotropic, "km/s")
         for spin in filter(None, spins):
             # The table's terms are relative to the local velocity.
             term = self.field(values[:, COMPONENTS[spin]] @ [1, 1j], spin) / isotropic
@@ -48,10 +50,10 @@ class Output:
     def posterior(self, maps: Maps, system: System) -> Result:
         """The group ``maps``."""
         result = self.maps("maps", maps.values, maps.reference_km_s, list(system.bases))
-        result["maps/velocity_err_km_s"] = _map(
-            maps.reference_km_s * self.field(maps.errors[:, 0]), "km/s"
-        )
-        isotropic = result["maps/velocity_km_s"].values / maps.reference_km_s
+        if 0 in system.bases:
+            error_km_s = maps.reference_km_s * self.field(maps.errors[:, 0])
+            result["maps/velocity_err_km_s"] = _map(error_km_s, "km/s")
+        isotropic = 1 + self.field(maps.values[:, 0])
         values, errors = [], []
         for spin in filter(None, system.bases):
             values += [result[f"maps/{part}{spin}psi"].values for part in ("cos", "sin")]
