@@ -6,6 +6,7 @@ import os
 import shlex
 import shutil
 import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,7 +32,8 @@ def init(
     shipped = shipped_configs()
     if name is None:
         for stem, path in shipped.items():
-            print(f"{stem:22}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+            title = path.read_text("utf-8").splitlines()[0].lstrip("# ")
+            print(f"{stem:22}{textwrap.shorten(title, 78, placeholder=' ...')}")
         return
     stem = name.removesuffix(".yaml")
     if stem not in shipped:

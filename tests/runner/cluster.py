@@ -40,7 +40,9 @@ PartitionName=main Nodes=ALL Default=YES DefMemPerCPU=1000
 
 class Cluster:
     def __init__(self, config):
-        self.environment = environment(SLURM_CONF=str(config))
+        # With UCX, which is its default, the mpich wheel now and then fails to start under srun.
+        network = {"MPIR_CVAR_CH4_NETMOD": "ofi", "FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo"}
+        self.environment = environment(SLURM_CONF=str(config), **network)
 
     def call(self, *command, check=True, **options):
         options |= {"env": self.environment, "capture_output": True, "text": True, "timeout": 300}
