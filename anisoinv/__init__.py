@@ -1,1 +1,57 @@
-"""3-D models of mantle anisotropy from surface waves."""
+"""3-D models of mantle anisotropy from surface waves.
+
+The names in ``__all__`` are the public interface. Each is imported when it is first used, so that
+the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from anisoinv.earth.model import EarthModel
+    from anisoinv.earth.prem import prem
+    from anisoinv.errors import InputError, ModeError
+    from anisoinv.formats.models import read_model
+    from anisoinv.modes.labels import Modes
+    from anisoinv.modes.solve import dispersion, kernels
+    from anisoinv.posterior.results import open_archive
+    from anisoinv.studies.driver import run
+    from anisoinv.studies.methods.own_problem import sample
+
+__all__ = [
+    "EarthModel",
+    "InputError",
+    "ModeError",
+    "Modes",
+    "dispersion",
+    "kernels",
+    "open_archive",
+    "prem",
+    "read_model",
+    "run",
+    "sample",
+]
+
+_HOMES = {
+    "EarthModel": "earth.model",
+    "InputError": "errors",
+    "ModeError": "errors",
+    "Modes": "modes.labels",
+    "dispersion": "modes.solve",
+    "kernels": "modes.solve",
+    "open_archive": "posterior.results",
+    "prem": "earth.prem",
+    "read_model": "formats.models",
+    "run": "studies.driver",
+    "sample": "studies.methods.own_problem",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'anisoinv' has no attribute {name!r}")
+    return getattr(import_module(f"anisoinv.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

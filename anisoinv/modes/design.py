@@ -119,8 +119,9 @@ def _limit_lengths(
     density, rayleigh = values[DENSITY] / demand.softening**2, demand.rayleigh
     stiffness = values[C] if values[L] <= 0 else min(values[L], values[N])
     # Nearly incompressible mud locks low-degree elements.
-    locking = max(values[C] / (4 * values[L]), 1.0) if rayleigh and values[L] > 0 else 1.0
-    allowed = math.log(demand.tolerance / locking)
+    locking = max(values[C] / (4 * values[L]), 1.0) if rayleigh else 1.0
+    # Water resonates, and its elements cost little.
+    allowed = math.log(demand.tolerance / (locking if values[L] > 0 else 30.0))
     scale = RADIUS_KM / (RADIUS_KM - depth_km)
     shortest = np.full(MAX_DEGREE + 1, np.inf)
     for mode in range(decayed.size):

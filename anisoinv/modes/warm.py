@@ -14,7 +14,7 @@ from anisoinv.errors import InputError
 from anisoinv.modes.cold import Accuracy, Solution, solve_cold
 from anisoinv.modes.labels import Modes
 from anisoinv.modes.lobatto import EVEN_SAMPLES
-from anisoinv.modes.material import BULK_LOSS, SHEAR_LOSS, region_edges_km
+from anisoinv.modes.material import BULK_LOSS, DENSITY, SHEAR_LOSS, L, N, region_edges_km
 from anisoinv.modes.mesh import Elements, recut
 from anisoinv.modes.resolve import Reference, resolve, resolve_velocities, with_fluids
 from anisoinv.modes.roots import Roots
@@ -177,6 +177,8 @@ class WarmSolver:
 
     def _model(self, mesh: Mesh, solid: Floats) -> EarthModel:
         """The perturbed model, as the elements' polynomials give it, on the reference."""
+        if not (solid[[DENSITY, L, N]] > 0).all():
+            raise InputError("the perturbed model is unphysical")
         elements = mesh.elements
         given = np.vstack([with_fluids(elements, solid), elements.depth_km, elements.setting])
         dense = np.hstack(

@@ -1,0 +1,1 @@
+"""Azimuthal anisotropy with depth, after Yuan & Beghein and Yao."""

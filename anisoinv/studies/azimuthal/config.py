@@ -1,0 +1,72 @@
+"""The config of ``study: azimuthal``."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from anisoinv.studies.config.base import ConfigPath, Section, StudyConfig
+from anisoinv.studies.config.basis import BasisChoice, Splines
+from anisoinv.studies.methods.choice import MethodChoice
+from anisoinv.studies.methods.exact import Exact
+
+_WIDEST_BOUND = 0.3
+
+
+def _check_bound(value: float) -> float:
+    if value > _WIDEST_BOUND:
+        raise ValueError(
+            f"must be a fraction up to {_WIDEST_BOUND}; for {value:g} % write {value / 100:g}"
+        )
+    return value
+
+
+def _check_ratio(value: Any) -> Any:
+    value = {"neglected": 0.0, "tied": 1.0}.get(value, value) if isinstance(value, str) else value
+    if value != "free" and not (isinstance(value, int | float) and abs(value) <= 10):
+        raise ValueError("must be neglected, tied, free, or a ratio to G/L between -10 and 10")
+    return value
+
+
+Ratio = Annotated[float | Literal["free"], BeforeValidator(_check_ratio)]
+
+
+class Prior(Section):
+    """A uniform prior on every coefficient."""
+
+    bound: Annotated[float, Field(gt=0), AfterValidator(_check_bound)] = Field(
+        0.03, description="half-width, in Gc/L and Gs/L"
+    )
+    centre: Literal["zero", "svd"] = Field("zero", description="what the prior is centred on")
+
+
+class PWave(Section):
+    """The terms of P-wave anisotropy: each neglected, tied to G/L by a ratio, or free."""
+
+    b: Ratio = Field(0.0, description="B/A")
+    h: Ratio = Field(0.0, description="H/F")
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name, ratio in self if ratio == "free")
+
+
+class AzimuthalConfig(StudyConfig):
+    """Azimuthal anisotropy with depth, cell by cell."""
+
+    study: Literal["azimuthal"] = "azimuthal"
+    basis: BasisChoice = Splines()
+    method: MethodChoice = Exact()
+    inversion: Literal["separate", "joint"] = Field(
+        "separate", description="the cosine and the sine terms as two jobs, or as one"
+    )
+    prior: Prior = Prior()
+    p_wave: PWave = PWave()
+    kernel_tables: ConfigPath | None = Field(
+        None, description="folder of the kernel tables; by default `kernels` beside the output"
+    )
+
+    @model_validator(mode="after")
+    def _check_free_terms(self) -> Self:
+        if self.p_wave.free and self.method.name == "rjmcmc":
+            raise ValueError("rjmcmc inverts for G alone: set p_wave.b and p_wave.h to a ratio")
+        return self

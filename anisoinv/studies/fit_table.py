@@ -1,0 +1,79 @@
+"""What is printed when a depth study ends: the fit of each branch, and what to distrust."""
+
+import numpy as np
+
+from anisoinv.archive.reader import Archive
+from anisoinv.arrays import Floats
+from anisoinv.modes.labels import Modes
+from anisoinv.sphere.geometry import place_name
+
+_BLOCK = 4096
+_PILED_UP = 0.3
+
+
+def fit_summary(archive: Archive, names: tuple[str, ...], baseline: Floats | float = 0.0) -> str:
+    """χ² per datum and variance reduction by overtone, over all cells, and the jobs' warnings.
+
+    Parameters
+    ----------
+    names : tuple of str
+        The kinds of data, such as ``("cos2psi", "sin2psi")``.
+    baseline : float or (mode,)
+        The prediction against which variance is reduced.
+    """
+    names = tuple(name for name in names if f"predicted/{name}" in archive)
+    if not names:
+        return "no job is done"
+    modes = Modes(*(archive.read(name) for name in ("wave", "overtone", "period_s", "kind")))
+    sums = np.zeros((4, len(modes)))
+    for start in range(0, archive.done.size, _BLOCK):
+        for name in names:
+            observed, error, predicted = (
+                archive.read(key, cell=slice(start, start + _BLOCK))
+                for key in (f"observed/{name}", f"observed/{name}_err", f"predicted/{name}")
+            )
+            residual = predicted - observed
+            terms = [
+                1 + 0 * residual,
+                residual / error,
+                residual,
+                observed - baseline + 0 * residual,
+            ]
+            sums += np.nansum(np.square(terms), axis=1)
+
+    lines = [f"{'branch':18}{'modes':>6}{'χ²':>8}{'var. red. %':>13}"]
+    used = sums[0] > 0
+    rows = {
+        _branch_name(modes, int(np.argmax(chosen))): chosen
+        for chosen in (used & (modes.branch == branch) for branch in np.unique(modes.branch[used]))
+    }
+    for name, chosen in {
+        **dict(sorted(rows.items(), key=lambda row: row[1].argmax())),
+        "all": used,
+    }.items():
+        count, chi2, left, total = sums[:, chosen].sum(axis=1)
+        reduction = 100 * (1 - left / total) if total else np.nan
+        lines.append(f"{name:18}{chosen.sum():6}{chi2 / count:8.2f}{reduction:13.1f}")
+    return "\n".join(lines + _warnings(archive))
+
+
+def _branch_name(modes: Modes, mode: int) -> str:
+    group = " group" if modes.kind[mode] == "group" else ""
+    return f"{modes.wave[mode].title()} {modes.overtone[mode]}{group}"
+
+
+def _warnings(archive: Archive) -> list[str]:
+    lines = []
+    for name, is_bad, trouble in (
+        ("converged", lambda values: values == 0, "did not converge"),
+        ("fits", lambda values: values == 0, "cannot fit their data"),
+        ("pile_up", lambda values: values > _PILED_UP, "pile up on a bound of the prior"),
+    ):
+        values = archive.read(f"diagnostics/{name}")
+        if (cells := np.nonzero(is_bad(values))[0]).size:
+            first = place_name(*(archive.read(n, cell=cells[0]) for n in ("latitude", "longitude")))
+            jobs = np.isfinite(values).sum()
+            lines.append(
+                f"{cells.size:,} of {jobs:,} jobs {trouble} ({name}), the first at {first}"
+            )
+    return lines

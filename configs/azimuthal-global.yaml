@@ -1,0 +1,37 @@
+# Global azimuthal anisotropy down to 1000 km, after Yuan & Beghein. See docs/azimuthal.md.
+study: azimuthal
+
+# 2psi terms: a named data set, a dispersion table, a maps archive, or a list of them.
+# The paper's 79 Rayleigh modes, once maps-global.yaml has run:
+#   - {path: gdm52, wave: rayleigh}
+#   - {path: maps.h5, wave: rayleigh, overtones: [1, 2, 3, 4, 5, 6]}
+data: gdm52
+
+errors:
+  anisotropy: {default: 0.002}   # a fraction of the velocity, for data that have no errors
+  correlation_octaves: 0         # independent errors, as in the paper; real ones need about 1.3
+
+crust: crust2                    # or crust1, prem, or a folder
+grid: {spacing_deg: 10}          # 648 cells, each with a job for Gc and one for Gs
+
+# Twelve cubic splines. The knots are ours: the paper gives its own only in a figure.
+basis:
+  knots_km: [surface, 50, 100, 150, 200, 270, 350, 450, 550, 670, 820, 1000]
+
+prior: {bound: 0.03, centre: svd}      # or centre: zero
+p_wave: {b: neglected, h: neglected}   # each also tied, a ratio to G/L, or free
+
+# The paper's method. `method: exact` samples the same posterior without approximation, and is
+# hundreds of times faster: prefer it for errors that you will publish.
+method:
+  name: na
+  initial: 100                   # 100 + 500 x 100 = 50,100 models
+  iterations: 500
+  per_iteration: 100
+  cells: 100
+  resamples: 10000
+  keep_ensemble: false
+
+likelihood: gaussian             # exp(-chi2/2); or reduced, exp(-chi2/2N)
+seed: 0
+output: azimuthal-global.h5
