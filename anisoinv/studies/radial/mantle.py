@@ -9,6 +9,7 @@ from anisoinv.earth.model import EarthModel
 from anisoinv.modes.labels import Modes
 from anisoinv.modes.warm import Mesh, WarmSolver
 from anisoinv.studies.config.basis import Splines
+from anisoinv.studies.depth import basis_variables, field_variables
 from anisoinv.studies.radial.config import RadialConfig
 from anisoinv.studies.radial.laws import Law
 
@@ -87,31 +88,21 @@ class MantleSplines:
         return found.velocity, np.hstack(columns)
 
     def variables(self, samples: Floats) -> Result:
-        result = {"basis/knots_km": Variable(("knot",), self._basis.knots_km, "km", "spline knots")}
-        size = self._basis.size
+        result, size = basis_variables(self._basis), self._basis.size
         for index, name in enumerate(self._law.fields):
             own = slice(index * size, (index + 1) * size)
             meaning = f"relative change of {name} at each knot"
-            result |= self._unknown(name, ("coefficient",), "1", meaning, samples, own)
+            result |= field_variables(
+                name, meaning, samples[..., own], self.lower[own], self.upper[own]
+            )
         if self._free_moho:
-            result |= self._unknown(f"{self._part}_moho_km", (), "km", "Moho depth", samples, -1)
+            name, draws = f"{self._part}_moho_km", samples[..., -1].astype(np.float32)
+            result |= {
+                f"posterior/{name}": Variable(SAMPLE_AXES, draws, "km", "depth of the Moho"),
+                f"prior/{name}_lower": Variable((), self.lower[-1], "km", "lower bound"),
+                f"prior/{name}_upper": Variable((), self.upper[-1], "km", "upper bound"),
+            }
         return result
-
-    def _unknown(
-        self,
-        name: str,
-        dims: tuple[str, ...],
-        units: str,
-        meaning: str,
-        samples: Floats,
-        where: slice | int,
-    ) -> Result:
-        draws = samples[..., where].astype(np.float32)
-        return {
-            f"posterior/{name}": Variable((*SAMPLE_AXES, *dims), draws, units, meaning),
-            f"prior/{name}_lower": Variable(dims, self.lower[where], units, "lower bound"),
-            f"prior/{name}_upper": Variable(dims, self.upper[where], units, "upper bound"),
-        }
 
     def _perturbation(self, model: Floats) -> tuple[Mesh, Floats, Floats]:
         """A model's mesh, the splines on it (point, coefficient), and changes (field, point)."""
