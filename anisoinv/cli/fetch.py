@@ -38,7 +38,7 @@ def fetch(
         steps = fetch_files(downloads, folder)
         quiet = not console.is_terminal
         new = sum(track(steps, name, len(downloads), console=console, disable=quiet))
-        print(f"{name}: {len(downloads)} files checked, {new} of them new, in {folder / name}")
+        print(f"{name}: in {folder / name} (files checked: {len(downloads)}, downloaded: {new})")
         print(f"  Please cite: {DATASETS[name].citation}")
 
 

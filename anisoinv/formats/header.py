@@ -118,7 +118,7 @@ def possible_headers(text: Text, columns: Mapping[str, Column]) -> list[Header]:
 
 def _spellings(columns: Mapping[str, Column]) -> dict[str, str]:
     """The column of each name and alias, and of each name less its unit."""
-    known = {}
+    known: dict[str, str] = {}
     for name, column in columns.items():
         known |= {"".join(_words(alias)): name for alias in (*column.aliases.split(), name)}
         words = _words(name)

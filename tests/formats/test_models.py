@@ -118,3 +118,21 @@ def test_a_synthetic_crust2_puts_the_bathymetry_first(saved, tmp_path):
     assert sea.thickness_km == pytest.approx([3, 1, 2, 2, 2])
     assert sea.vs == pytest.approx([0, 1.9, 2.5, 3.6, 3.9])
     assert (land.top_km, land.vs[0]) == pytest.approx((-0.5, 1.9))
+
+
+def test_a_synthetic_crust1_starts_in_the_north_west(saved, tmp_path):
+    rows = {
+        "vp": "1.5 3.8 2 0 0 5 6.5 7 8",
+        "vs": "0 1.9 1 0 0 3 3.7 4 4.5",
+        "rho": "1 1 2 0 0 3 3 3 3",
+    }
+    for suffix, row in rows.items():
+        saved(f"{row}\n" * 64_800, f"crust1.{suffix}")
+    sea, land = "0 -4 -4 -5 -5 -5 -6 -8 -11\n", "2 2 2 2 2 2 -9 -20 -45\n"
+    saved(sea * 361 + land + sea * (64_800 - 362), "crust1.bnds")
+    crust = read_crust(tmp_path)
+    assert crust.layers(-179, -178, 88, 89).thickness_km == pytest.approx([11, 11, 25])
+    assert crust.layers(-178, -177, 88, 89).vs == pytest.approx([0, 1, 3, 3.7, 4])
+    saved(sea * 64_000, "crust1.bnds")
+    with pytest.raises(InputError, match=r"crust1\.bnds has 64,000 rows"):
+        read_crust(tmp_path)

@@ -5,7 +5,7 @@ import pytest
 
 from anisoinv.errors import InputError
 from anisoinv.studies import registry
-from anisoinv.studies.config.base import StudyConfig
+from anisoinv.studies.config import base
 from anisoinv.studies.config.load import load_config
 from anisoinv.studies.methods.choice import MethodChoice
 from anisoinv.studies.methods.exact import Exact
@@ -21,7 +21,7 @@ errors:
 """
 
 
-class Config(StudyConfig):
+class Config(base.StudyConfig):
     method: MethodChoice = Exact()
 
 
@@ -121,3 +121,12 @@ def test_faults_are_named(load, text, override, message):
     with pytest.raises(InputError, match=message) as error:
         load(text, *filter(None, [override]))
     assert "\n" not in str(error.value)
+
+
+def test_the_manual_names_every_shared_and_every_top_level_key():
+    pages = Path(__file__).parents[2].glob("docs/*.md")
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    sections = [base.DataSource, base.Units, base.Errors, base.ErrorRule, base.GridSection]
+    sections += map(registry.config_class, registry.STUDIES)
+    keys = {key for section in sections for key in section.model_fields}
+    assert not {key for key in keys if f"`{key}`" not in text and f"{{{key}:" not in text}

@@ -46,15 +46,9 @@ def load_config(
         )
     kind = registry.config_class(study)
     for keys, value in changes:
-        if len(keys) > 1 and keys[0] not in tree and keys[0] in kind.model_fields:
-            # A setting of the default method or basis needs that one's name beside it.
-            default = kind.model_fields[keys[0]].get_default(call_default_factory=True)
-            if (
-                name := default
-                if keys[0] == "method" and isinstance(default, str)
-                else getattr(default, "name", None)
-            ):
-                tree[keys[0]] = name
+        if keys[0] == "method" and "method" not in tree and "method" in kind.model_fields:
+            # A setting of the default method needs that method's name beside it.
+            tree["method"] = getattr(kind.model_fields["method"].default, "name", None)
         tree = _with_value(tree, keys, value, parent="")
     try:
         return kind.model_validate(tree)
