@@ -1,10 +1,23 @@
 """Tables of plates' Euler poles."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from anisoinv.errors import InputError
-from anisoinv.formats.text import Text
+import numpy as np
+
+from anisoinv.formats.table import LATITUDE, LONGITUDE, Column, Table
+from anisoinv.formats.text import Text, some_lines
+
+log = logging.getLogger(__name__)
+
+_COLUMNS = {
+    "plate": Column("name", words=True),
+    "code": Column("ab abbr abbreviation id", words=True),
+    "latitude": LATITUDE,
+    "longitude": LONGITUDE,
+    "rate": Column("w omega wdegma wdegmyr omegadegma omegadegmyr ratedegma ratedegmyr"),
+}
 
 
 @dataclass(frozen=True)
@@ -17,22 +30,24 @@ class EulerPole:
 
 
 def read_poles(path: Path) -> dict[str, EulerPole]:
-    """Read rows of ``[name] code latitude longitude rate [more]``, by code. Titles are skipped."""
-    text, poles = Text(path), {}
-    for line in text.content.tolist():
-        fields = text.fields(line)
-        numbers = [text.number(field) for field in fields]
-        start = next((index for index, value in enumerate(numbers) if value is not None), None)
-        if start is None:
-            continue
-        pole = [value for value in numbers[start : start + 3] if value is not None]
-        if start == 0 or len(pole) < 3 or not abs(pole[0]) <= 90:
-            if not poles and not text.is_data(line):
-                continue
-            raise text.error(line, "expected a plate's code, then latitude, longitude and °/Myr")
-        if fields[start - 1] in poles:
-            raise text.error(line, f"a second pole for the plate {fields[start - 1]}")
-        poles[fields[start - 1]] = EulerPole(*pole)
-    if not poles:
-        raise InputError(f"{path} holds no rows of code, latitude, longitude and °/Myr")
+    """Read a table of ``code latitude longitude rate``, with a header or in that order."""
+    text, numbers = Text(path), ["latitude", "longitude", "rate"]
+    table = Table(text, _COLUMNS, numbers, order=["code", *numbers])
+    key = "code" if "code" in table else "plate"
+    if key not in table:
+        raise text.error(table.lines[0], "the poles need a column `code`, to match the outlines")
+    values = np.column_stack([table.numbers(name) for name in numbers])
+    is_title = np.isnan(values).all(axis=1)
+    if np.any(named := is_title & (table.words(key) != "")):
+        log.warning(f"{path}, {some_lines(table.lines[named])}: no pole; left out")
+    table.require(is_title | (np.abs(values[:, 0]) <= 90), "latitude", "must be from -90 to 90")
+    table.require(is_title | (table.words(key) != ""), key, "must be given")
+    for name, column in zip(numbers, values.T, strict=True):
+        table.require(is_title | np.isfinite(column), name, "must be a number")
+    poles = {}
+    for row in np.flatnonzero(~is_title):
+        code = str(table.words(key)[row])
+        if code in poles:
+            raise text.error(table.lines[row], f"a second pole for the plate {code}")
+        poles[code] = EulerPole(*values[row].tolist())
     return poles

@@ -1,11 +1,14 @@
 """From the coefficients in an archive to profiles in depth, whatever the study and the basis."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from anisoinv.archive.reader import Archive
+from anisoinv.archive.schema import Status
 from anisoinv.arrays import Floats
-from anisoinv.earth.basis import LayerBasis, SplineBasis
+from anisoinv.earth.basis import Basis, LayerBasis, SplineBasis
 from anisoinv.earth.model import KNOT_FIELDS, EarthModel
 from anisoinv.errors import InputError
 from anisoinv.studies.voronoi.samples import perturbation
@@ -69,13 +72,24 @@ def _shear_samples(archive: Archive, cell: int, depth: Floats, prior: bool) -> d
     return shear_samples(archive, cell, reference_model(archive, cell), depth, prior)
 
 
+def cell_basis(archive: Archive, cell: int) -> Basis:
+    """The splines or the layers of a cell that has a result."""
+    if archive.attributes["basis"] == "splines":
+        return _basis(SplineBasis, tuple(archive.read("basis/knots_km", cell=cell).tolist()))
+    return _basis(LayerBasis, tuple(archive.read("basis/edges_km", cell=cell).tolist()))
+
+
+@lru_cache(maxsize=4)
+def _basis(kind: type[Basis], breaks_km: tuple[float, ...]) -> Basis:
+    return kind(breaks_km)
+
+
 def _basis_matrix(archive: Archive, cell: int, depth: Floats) -> Floats:
-    splines = archive.attributes["basis"] == "splines"
-    breaks = archive.read("basis/knots_km" if splines else "basis/edges_km", cell=cell)
-    if np.isnan(breaks).any():
-        return np.full((depth.size, breaks.size - (not splines)), np.nan)
-    basis = SplineBasis(breaks) if splines else LayerBasis(breaks)
-    return basis.evaluate(depth) + _nan_outside(depth, breaks)[:, None]
+    if not (archive.status[cell] == Status.DONE).any():
+        size = archive.shape(f"posterior/{archive.names('posterior')[0]}")[-1]
+        return np.full((depth.size, size), np.nan)
+    basis = cell_basis(archive, cell)
+    return basis.evaluate(depth) + _nan_outside(depth, basis.breaks_km)[:, None]
 
 
 def _nan_outside(depth: Floats, range_km: Floats) -> Floats:

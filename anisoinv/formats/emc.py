@@ -1,0 +1,140 @@
+"""Writing a gridded model as netCDF, as the EarthScope Earth Model Collaboration wants it."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anisoinv.arrays import Floats
+from anisoinv.extras import require
+
+log = logging.getLogger(__name__)
+
+#: The required global attributes that only a model's authors can give.
+AUTHORS_ATTRIBUTES = (
+    "author_name",
+    "author_institution",
+    "reference",
+    "reference_pid",
+    "repository_pid",
+)
+_STANDARD_ATTRIBUTES = {
+    "Conventions": "CF-1.0",
+    "Metadata_Conventions": "Unidata Dataset Discovery v1.0",
+    "data_revision": "r0.0",
+    "repository_name": "EMC",
+    "repository_institution": "EarthScope DS",
+    "grid_ref": "latitude_longitude",
+    "grid_dim": "3D",
+    "data_layout": "cell",
+}
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The axes of a model.
+
+    Attributes
+    ----------
+    level : str
+        The name of the first axis: ``depth``, or ``mode`` for dispersion maps.
+    labels : mapping
+        Variables along the first axis, each with its attributes.
+    """
+
+    level: str
+    labels: Mapping[str, tuple[NDArray, Mapping[str, Any]]]
+    latitude: Floats
+    longitude: Floats
+    spacing_deg: float
+
+
+def depth_labels(depth_km: Floats) -> dict[str, tuple[NDArray, Mapping[str, Any]]]:
+    """`Axes.labels` for a model in depth."""
+    attributes = {"long_name": "depth below sea level", "units": "km", "positive": "down"}
+    return {"depth": (depth_km, attributes | {"standard_name": "depth"})}
+
+
+def write_emc(
+    path: Path,
+    axes: Axes,
+    blocks: Iterable[Mapping[str, Floats]],
+    variables: Mapping[str, Mapping[str, str]],
+    attributes: Mapping[str, Any],
+) -> None:
+    """Write a model, one band of latitudes at a time.
+
+    Parameters
+    ----------
+    blocks
+        From the south; in each, every variable shaped (level, latitude, longitude), or without
+        the first axis.
+    variables
+        The attributes of each variable.
+    attributes
+        Global ones, which override the defaults.
+    """
+    if missing := [name for name in AUTHORS_ATTRIBUTES if name not in attributes]:
+        log.warning(
+            f"to submit the file to EarthScope, give {', '.join(missing)} under `metadata` in "
+            "the config, or with --metadata KEY=VALUE; they are written as 'not given'"
+        )
+    with require("netCDF4", "analysis").Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
+        given = _STANDARD_ATTRIBUTES | dict.fromkeys(missing, "not given") | dict(attributes)
+        dataset.setncatts(given | _extent(axes))
+        _write_axes(dataset, axes)
+        row = 0
+        for block in blocks:
+            for name, values in block.items():
+                if name not in dataset.variables:
+                    variable = dataset.createVariable(
+                        name,
+                        "f4",
+                        (axes.level, "latitude", "longitude")[-values.ndim :],
+                        compression="zlib",
+                        complevel=1,
+                        chunksizes=(1, *values.shape[-2:])[-values.ndim :],
+                        fill_value=np.float32(np.nan),
+                    )
+                    variable.set_var_chunk_cache(size=1 << 18)  # no chunk is written twice
+                    variable.setncatts(variables[name])
+                dataset[name][..., row : row + values.shape[-2], :] = values
+            row += values.shape[-2]
+
+
+def _write_axes(dataset: Any, axes: Axes) -> None:
+    coordinates = [(axes.level, name, *entry) for name, entry in axes.labels.items()]
+    for name, values, side in (
+        ("latitude", axes.latitude, "north"),
+        ("longitude", axes.longitude, "east"),
+    ):
+        labels = {"long_name": f"{name.title()}; positive {side}", "units": f"degrees_{side}"}
+        coordinates.append((name, name, values, labels | {"standard_name": name}))
+    for dimension, name, values, attributes in coordinates:
+        if dimension not in dataset.dimensions:
+            dataset.createDimension(dimension, len(values))
+        variable = dataset.createVariable(
+            name, "f8" if values.dtype.kind == "f" else "i4", dimension
+        )
+        variable.setncatts(attributes)
+        variable[:] = values
+
+
+def _extent(axes: Axes) -> dict[str, Any]:
+    extent: dict[str, Any] = {}
+    for name, values, side in (("lat", axes.latitude, "north"), ("lon", axes.longitude, "east")):
+        extent |= {
+            f"{name}_min": values.min(),
+            f"{name}_max": values.max(),
+            f"{name}_units": f"degrees_{side}",
+            f"{name}_resolution": float(axes.spacing_deg),
+        }
+    if axes.level == "depth":
+        depth_km = axes.labels["depth"][0]
+        extent |= {"vertical_min": depth_km.min(), "vertical_max": depth_km.max()}
+        extent |= {"vertical_units": "km", "vertical_positive": "down"}
+    return {f"geospatial_{name}": value for name, value in extent.items()}

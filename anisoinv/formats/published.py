@@ -1,0 +1,150 @@
+"""Published 3-D models: netCDF on (depth, latitude, longitude), or a table of points."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
+from anisoinv.extras import require
+from anisoinv.formats.table import LATITUDE, LONGITUDE, Column, Table, named_columns
+from anisoinv.formats.text import Text
+
+log = logging.getLogger(__name__)
+
+_PLACE = {"longitude": LONGITUDE, "latitude": LATITUDE, "depth_km": Column("dep z", "km")}
+_QUANTITIES = {
+    "vs": Column("vsiso voigt", "km/s"),
+    "vsv": Column("", "km/s"),
+    "vsh": Column("", "km/s"),
+    "dlnvs": Column("dvs", "fraction"),
+    "xi": Column(),
+    "gc": Column("gcl", "fraction"),
+    "gs": Column("gsl", "fraction"),
+    "amplitude": Column("amp", "fraction"),
+    "fast_axis_deg": Column("axis azimuth azim", "deg"),
+}
+_COLUMNS = _PLACE | _QUANTITIES
+_NAMES = {
+    alias: name
+    for name, column in _COLUMNS.items()
+    for alias in (name, name.removesuffix("_km"), *column.aliases.split())
+}
+
+
+@dataclass(frozen=True)
+class Points:
+    """The values of one quantity, in our units, each with its place."""
+
+    latitude: Floats
+    longitude: Floats
+    depth_km: Floats
+    values: Floats
+
+
+def read_published(path: Path, columns: Sequence[str] = ()) -> dict[str, Points]:
+    """The quantities of a model file, by our names for them.
+
+    Parameters
+    ----------
+    columns : names
+        Those of a table without a header, with ``-`` for one to leave out. By default they are
+        longitude, latitude, depth and the quantity that the file's name mentions.
+    """
+    with path.open("rb") as file:
+        is_netcdf = file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+    model = _netcdf(path) if is_netcdf else _table(Text(path), columns)
+    if not model:
+        raise InputError(f"{path} holds none of {', '.join(_QUANTITIES)}")
+    return model
+
+
+def _table(text: Text, columns: Sequence[str]) -> dict[str, Points]:
+    unknown = [name for name in columns if name.lower() not in (*_NAMES, "-")]
+    if unknown:
+        raise InputError(f"no column is called {unknown[0]}: choose from {', '.join(_COLUMNS)}, -")
+    order = [_NAMES.get(name.lower(), "") for name in columns]
+    if not order and not set(_PLACE) <= named_columns(text, _COLUMNS):
+        quantity = _mentioned(text.path.name)
+        if not quantity:
+            raise InputError(
+                f"{text.path} has no header: name its columns, as in --columns lon,lat,depth,vs"
+            )
+        log.info(f"{text.path} has no header: read as longitude, latitude, depth, {quantity}")
+        order = [*_PLACE, quantity]
+    table = Table(text, _COLUMNS, list(_PLACE), order=order)
+    place = (*table.coordinates(), table.numbers("depth_km"))
+    table.require(np.isfinite(place[2]), "depth_km", "must be given")
+    model = {}
+    for name in filter(table.__contains__, _QUANTITIES):
+        values = table.numbers(name)
+        model[name] = Points(
+            *place, values if table.unit(name) else _scaled(values, name, text.path)
+        )
+    return model
+
+
+def _netcdf(path: Path) -> dict[str, Points]:
+    try:
+        dataset = require("netCDF4", "analysis").Dataset(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read as netCDF: {error}") from None
+    with dataset:
+        model = {}
+        for variable in dataset.variables.values():
+            axes = [_NAMES.get(dimension.lower(), "") for dimension in variable.dimensions]
+            if sorted(axes) != sorted(_PLACE):
+                continue
+            name = _NAMES.get(variable.name.lower(), "")
+            if not name and sum(other.ndim == 3 for other in dataset.variables.values()) == 1:
+                name = _mentioned(getattr(variable, "display_name", "")) or _mentioned(path.name)
+            if name in _QUANTITIES:
+                model[name] = _gridded(dataset, variable, axes, name, path)
+    return model
+
+
+def _gridded(dataset: Any, variable: Any, axes: list[str], name: str, path: Path) -> Points:
+    if not set(variable.dimensions) <= set(dataset.variables):
+        raise InputError(f"{path} has no coordinates for the axes of {variable.name}")
+    scales = [dataset[dimension] for dimension in variable.dimensions]
+    grids = np.meshgrid(*(np.asarray(scale[:], float) for scale in scales), indexing="ij")
+    place = {axis: grid.ravel() for axis, grid in zip(axes, grids, strict=True)}
+    if getattr(scales[axes.index("depth_km")], "units", "km") in ("m", "meters", "metres"):
+        place["depth_km"] /= 1000
+    values = np.ma.filled(variable[:].astype(float), np.nan).ravel()
+    if re.search("%|per ?cent", str(getattr(variable, "units", ""))):
+        if name == "xi" or _QUANTITIES[name].unit == "km/s":
+            name = f"{name} in per cent"
+        values = values / 100
+    return Points(**place, values=_scaled(values, name, path))
+
+
+def _mentioned(words: str) -> str:
+    """The quantity that a title or a file name mentions, if any."""
+    found = (_NAMES.get(word, "") for word in re.findall("[a-z]+", words.lower()))
+    return next((name for name in found if name in _QUANTITIES), "")
+
+
+def _scaled(values: Floats, name: str, path: Path) -> Floats:
+    """Values in our units, where their size leaves no doubt about the file's."""
+    if name not in _QUANTITIES:
+        raise InputError(f"{path} holds {name}, of an unknown reference; give absolute values")
+    sizes, unit = np.abs(values[np.isfinite(values)]), _QUANTITIES[name].unit
+    if not sizes.size:
+        return values
+    if unit == "fraction" and np.quantile(sizes, 0.9) > 0.25:
+        log.info(f"{path}: {name} reaches {sizes.max():.3g}, and is read as per cent")
+        return values / 100
+    if unit == "km/s" and np.median(sizes) > 100:
+        log.info(f"{path}: {name} is read as m/s")
+        return values / 1000
+    if (name == "xi" and not 0.7 < np.median(values[np.isfinite(values)]) < 1.4) or (
+        unit == "km/s" and np.quantile(values[np.isfinite(values)], 0.05) < 0
+    ):
+        raise InputError(f"{path}: {name} looks like a perturbation; absolute values are needed")
+    return values

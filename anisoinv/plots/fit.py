@@ -1,0 +1,204 @@
+"""Figures of data and predictions."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.errors import InputError
+from anisoinv.modes.labels import Modes
+from anisoinv.plots.colours import INK, LINES
+from anisoinv.plots.maps import Bars, Panel
+from anisoinv.plots.style import legend_below, panels, title
+from anisoinv.posterior.circular import axis_deg
+from anisoinv.posterior.depth import DepthPosterior
+from anisoinv.posterior.dispersion_maps import (
+    MapsPosterior,
+    archive_modes,
+    branches,
+    choose_modes,
+    mode_name,
+)
+from anisoinv.posterior.fit import Fit, chi2_by_mode, fits
+from anisoinv.posterior.quantities import describe
+
+
+def draw_cell_fit(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
+    """Above, a cell's data and predictions; below, their difference in errors."""
+    found = fits(posterior.archive, np.array([cell]))
+    if posterior.step_one:
+        found = fits(posterior.step_one.archive, np.array([cell])) + found
+    count = len(found)
+    axes = panels(figure, 2 * count, count, (3.3, 1.9), sharex="col", height_ratios=[2.6, 1])
+    for fit, top, bottom in zip(found, axes[:count], axes[count:], strict=True):
+        factor = fit.quantity.factor
+        for members in branches(fit.modes):
+            period, style = fit.modes.period_s[members], _branch_style(fit.modes, members)
+            observed, error, predicted, spread = (
+                factor * values[0, members]
+                for values in (fit.observed, fit.error, fit.predicted, fit.predicted_std)
+            )
+            colour = style["color"]
+            top.errorbar(
+                period, observed, error, fmt="o", markersize=2.2, elinewidth=0.5, color=colour
+            )
+            top.plot(period, predicted, linewidth=1, **style)
+            top.fill_between(
+                period, predicted - spread, predicted + spread, color=colour, alpha=0.2, linewidth=0
+            )
+            bottom.plot(
+                period,
+                (observed - predicted) / error,
+                "o-",
+                markersize=2,
+                linewidth=0.5,
+                color=colour,
+            )
+        bottom.axhspan(-1, 1, color=INK, alpha=0.07, linewidth=0)
+        top.set_ylabel(fit.quantity.label)
+        bottom.set_ylabel("Residual (σ)")
+        _period_axis(bottom, fit.modes.period_s)
+    title(
+        axes[:count],
+        [f"χ² per datum: {np.nanmean(chi2_by_mode(fit, np.ones(1))):.2f}" for fit in found],
+    )
+    figure.suptitle(f"{posterior.grid.name(cell)}: data (dots) and predictions (lines), each ± 1σ")
+    legend_below(figure, axes, 7)
+
+
+def draw_misfit(figure: Figure, posterior: DepthPosterior) -> None:
+    """χ² of each mode, over all cells."""
+    found = _all_fits(posterior)
+    axes = panels(figure, len(found), 2, (3.3, 2.4), sharey=True)
+    for fit, panel in zip(found, axes, strict=True):
+        _by_period(panel, fit.modes, chi2_by_mode(fit, posterior.grid.area))
+        panel.axhline(1, color=INK, linewidth=0.4)
+    axes[0].set(ylabel="χ² per datum, mean over cells", ylim=(0, None))
+    title(axes, [fit.quantity.symbol for fit in found])
+    legend_below(figure, axes, 7)
+
+
+def fit_maps(posterior: DepthPosterior, codes: list[str]) -> list[Panel]:
+    """For each mode, the map of the data and that of the predictions."""
+    archive, maps = posterior.archive, []
+    modes, names = archive_modes(archive), [fit.name for fit in _all_fits(posterior)]
+    for mode, group in product(choose_modes(modes, codes, posterior), ("observed", "predicted")):
+        heading = f"{mode_name(modes, mode)}, {group}"
+        if posterior.is_azimuthal:
+            cosine, sine = (archive.read(f"{group}/{name}", mode=mode) for name in names)
+            size, meaning = np.hypot(cosine, sine), describe("amp2psi")
+            maps.append(
+                Panel(heading, meaning, size, [Bars(size, axis_deg(cosine, sine), meaning)])
+            )
+        else:
+            name = f"{modes.wave[mode]}_km_s"
+            observed = archive.read(f"observed/{name}", mode=mode)
+            mean = np.ma.average(np.ma.masked_invalid(observed), weights=posterior.grid.area)
+            maps.append(
+                Panel(
+                    heading,
+                    describe("dlnc"),
+                    archive.read(f"{group}/{name}", mode=mode) / float(mean) - 1,
+                )
+            )
+    return maps
+
+
+def draw_maps_fit(figure: Figure, posterior: MapsPosterior) -> None:
+    """By period: the spread of the paths' velocities, and how well the maps fit them."""
+    archive, modes = posterior.archive, posterior.modes
+    axes = panels(figure, 4, 2, (3.3, 2.1), sharex=True)
+    velocities = archive.read("paths/velocity_km_s")
+    low, middle, high = (
+        velocities[:, np.argmin(abs(archive.read("quantile") - q))] for q in (0.16, 0.5, 0.84)
+    )
+    curves = {
+        "Median velocity of paths (km/s)": middle,
+        "Scatter of paths, 1σ (%)": 50 * (high - low) / middle,
+        "χ² per path, by the stated errors": archive.read("diagnostics/chi2"),
+        "Variance reduction (%)": 100 * archive.read("diagnostics/variance_reduction"),
+    }
+    for panel, values in zip(axes, curves.values(), strict=True):
+        _by_period(panel, modes, values)
+    for panel in axes[:2]:
+        panel.set_xlabel("")
+    title(axes, list(curves))
+    legend_below(figure, axes, 7)
+
+
+def draw_azimuths(figure: Figure, posterior: MapsPosterior, node: int, levels: Integers) -> None:
+    """Velocity against azimuth at one node, and with each term moved by its error."""
+    summary, azimuth = posterior.summary(levels, np.array([node])), np.linspace(0, 180, 361)
+    terms = [
+        (part, spin) for spin in (2, 4) for part in ("cos", "sin") if f"cos{spin}psi" in summary
+    ]
+    if not terms:
+        raise InputError(f"the maps of {posterior} are isotropic")
+    curves = np.array([getattr(np, part)(spin * np.radians(azimuth)) for part, spin in terms])
+    values = 100 * np.array([summary[f"{part}{spin}psi"][0] for part, spin in terms]).T
+    errors = 100 * np.array([summary[f"err{spin}psi"][0] for _, spin in terms]).T
+    if np.isnan(values).all():
+        raise InputError(f"no path of these modes covers {posterior.grid.name(node)}")
+    signs = np.array(list(product((-1, 1), repeat=len(terms))))
+    axes = panels(figure, levels.size, 3, (2.6, 2.1), sharex=True, sharey=True)
+    for panel, value, error in zip(axes, values, errors, strict=True):
+        panel.plot(
+            azimuth,
+            ((value + signs * error) @ curves).T,
+            color=LINES[0],
+            linewidth=0.4,
+            alpha=0.6,
+            label="each term ± 1σ",
+        )
+        panel.plot(azimuth, value @ curves, color=INK, linewidth=1.5, label="posterior mean")
+        panel.set(xticks=range(0, 181, 45), xlim=(0, 180), xlabel="Azimuth (°)", ylabel="δc/c (%)")
+        panel.label_outer()
+    title(axes, [posterior.level_name(level) for level in levels])
+    figure.suptitle(posterior.grid.name(node))
+    legend_below(figure, axes)
+
+
+def _all_fits(posterior: DepthPosterior) -> list[Fit]:
+    if not (found := fits(posterior.archive)):
+        raise InputError(f"{posterior} has no results yet: see `anisoinv status`")
+    return found
+
+
+def _by_period(axes: Axes, modes: Modes, values: Floats) -> None:
+    for members in branches(modes):
+        axes.plot(
+            modes.period_s[members],
+            values[members],
+            marker="o",
+            markersize=2,
+            linewidth=1,
+            **_branch_style(modes, members),
+        )
+    _period_axis(axes, modes.period_s)
+
+
+def _branch_style(modes: Modes, members: Integers) -> dict:
+    first = members[0]
+    love, group = modes.wave[first] == "love", modes.kind[first] == "group"
+    mixed = len(set(modes.wave)) > 1
+    label = (
+        f"{modes.wave[first].title()} " * mixed
+        + f"n = {modes.overtone[first]}"
+        + ", group" * int(group)
+    )
+    dashes = ":" if group else "--" if love and mixed else "-"
+    return {"color": LINES[modes.overtone[first] % len(LINES)], "linestyle": dashes, "label": label}
+
+
+def _period_axis(axes: Axes, period_s: Floats) -> None:
+    axes.set_xlabel("Period (s)")
+    if period_s.max() > 8 * period_s.min():
+        axes.set_xscale("log")
+        axes.xaxis.set(
+            major_locator=LogLocator(subs=(1, 2, 5)),
+            major_formatter=ScalarFormatter(),
+            minor_formatter=NullFormatter(),
+        )

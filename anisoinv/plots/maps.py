@@ -1,0 +1,317 @@
+"""Maps: a colour for each cell, bars for fast axes, and fans for their errors."""
+
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.image import AxesImage
+from matplotlib.patches import Polygon
+from matplotlib.patheffects import withStroke
+
+from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
+from anisoinv.formats.datasets import resolve
+from anisoinv.formats.outlines import read_outlines
+from anisoinv.plots import scenery
+from anisoinv.plots.coastlines import coastlines
+from anisoinv.plots.colours import INK
+from anisoinv.plots.projections import Mercator, Polar, choose_projection
+from anisoinv.plots.scenery import MapOptions
+from anisoinv.plots.style import WIDTH_INCH, colour_map, panels, title
+from anisoinv.posterior.quantities import Quantity
+from anisoinv.sphere.grids import Grid, inside, points
+from anisoinv.sphere.interpolation import Interpolation
+from anisoinv.sphere.locator import Locator
+
+log = logging.getLogger(__name__)
+
+_PLATE_BOUNDARIES = "plates/PB2002_boundaries.json"
+_COAST, _BOUNDARY, _FAN, _ARROW = "#4a4f57", "#b5179e", "#ff7a45", "#d00000"
+
+
+@dataclass(frozen=True)
+class Bars:
+    """For each cell a size and a direction. Spin 4 gives crosses, and spin 1 arrows."""
+
+    size: Floats
+    azimuth_deg: Floats
+    quantity: Quantity
+    error_deg: Floats | None = None
+    spin: int = 2
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One map. Panels of the same quantity share a colour bar."""
+
+    title: str
+    quantity: Quantity | None = None
+    values: Floats | None = None
+    bars: list[Bars] = field(default_factory=list)
+
+
+class Canvas:
+    """A grid under a projection."""
+
+    def __init__(self, grid: Grid, options: MapOptions, pixels: int = 1400) -> None:
+        region = options.region or scenery.default_region(grid, options.centre)
+        self.projection = choose_projection(region, options.projection)
+        if not inside(self.projection.region, grid.latitude, grid.longitude).any():
+            raise InputError(f"no cell lies in the region {region} (west, east, south, north)")
+        self.grid, self.options = grid, options
+        self._size = pixels // 3 if options.smooth else pixels
+        self._coasts = self.projection.lines(coastlines(self.projection.span_deg))
+        source = _PLATE_BOUNDARIES if options.boundaries == "plates" else options.boundaries
+        outlines = read_outlines(resolve(source)[0]) if source else []
+        self._boundaries = self.projection.lines(line for each in outlines for line in each.lines)
+        left, right, bottom, top = self.projection.extent()
+        self.aspect = (top - bottom) / (right - left)
+
+    @cached_property
+    def _pixels(self) -> tuple[Floats, Floats]:
+        return self.projection.pixels(self._size)
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        return Locator(self.grid).cells(*self._pixels)
+
+    @cached_property
+    def _interpolation(self) -> Interpolation:
+        centres = points(*(axis[self._cells >= 0] for axis in self._pixels), size_deg=0)
+        return Interpolation(self.grid.latitude, self.grid.longitude, centres)
+
+    def frame(self, axes: Axes, weight: float = 1.0) -> Polygon:
+        """Draw the edge, the graticule, coasts and boundaries; return the edge, to clip by."""
+        projection = self.projection
+        left, right, bottom, top = projection.extent()
+        margin = 0 if isinstance(projection, Mercator) else 0.004 * (right - left)
+        axes.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin))
+        axes.set_aspect("equal")
+        axes.spines[:].set_visible(False)
+        edge = Polygon(
+            projection.outline(), fill=False, color=INK, linewidth=0.6, zorder=6, clip_on=False
+        )
+        axes.add_patch(edge)
+        for lines, colour, width, alpha in (
+            (projection.graticule(), INK, 0.25, 0.18),
+            (self._coasts, _COAST, 0.45 * weight, 1),
+            (self._boundaries, _BOUNDARY, 0.7 * weight, 1),
+        ):
+            drawn = LineCollection(lines, colors=colour, linewidths=width, alpha=alpha, zorder=2)
+            axes.add_collection(drawn, autolim=False).set_clip_path(edge)
+        self._label_edges(axes)
+        return edge
+
+    def _label_edges(self, axes: Axes) -> None:
+        projection = self.projection
+        latitudes, longitudes = projection.ticks()
+        axes.set(xticks=[], yticks=[])
+        if isinstance(projection, Mercator):
+            x = np.radians(longitudes - projection.centre)
+            y = projection.project(latitudes, np.full(latitudes.size, projection.centre))[:, 1]
+            axes.set_xticks(x, [scenery.degree_label(value, "EW") for value in longitudes])
+            axes.set_yticks(y, [scenery.degree_label(value, "NS") for value in latitudes])
+            axes.label_outer()
+        elif isinstance(projection, Polar):
+            rim = min(projection.region[2:], key=abs)
+            for longitude in np.unique(longitudes % 360):
+                place = projection.project(np.array(rim), np.array(longitude))
+                label = scenery.degree_label(longitude, "EW")
+                axes.text(*1.09 * place, label, ha="center", va="center", fontsize=6)
+
+    def colour(
+        self,
+        axes: Axes,
+        edge: Polygon,
+        values: Floats,
+        quantity: Quantity,
+        limits: tuple[float, float],
+    ) -> AxesImage:
+        """Fill the cells. Those without a value are grey."""
+        picture = np.append(values, np.nan)[self._cells]
+        smooth = self.options.smooth and quantity.scale != "cyclic"
+        if smooth:
+            here = self._cells >= 0
+            between = self._interpolation.apply(values)
+            picture[here] = np.where(np.isnan(between + picture[here]), picture[here], between)
+        image = axes.imshow(
+            picture * quantity.factor,
+            colour_map(quantity.scale),
+            extent=self.projection.extent(),
+            interpolation="nearest",
+            vmin=limits[0],
+            vmax=limits[1],
+        )
+        image.set_clip_path(edge)
+        return image
+
+    def bars(self, axes: Axes, edge: Polygon, bars: Bars, full: float, weight: float) -> None:
+        """Draw bars and their key. One of size ``full`` spans the distance to the next."""
+        across = 20 if bars.spin == 1 else round(56 * weight * (1 if self.aspect < 0.6 else 0.6))
+        cells, room = scenery.bar_places(self.projection, self.grid, across)
+        cells = cells[np.isfinite(bars.size[cells] + bars.azimuth_deg[cells])]
+        place = self.grid.latitude[cells, None], self.grid.longitude[cells, None]
+        centre = self.projection.project(*place)
+        room *= 0.7 if bars.spin == 1 else 1
+        half = (0.5 * room * bars.size[cells] / full)[:, None, None]
+
+        def tips(turn_deg: Floats) -> Floats:
+            azimuth = bars.azimuth_deg[cells, None] + turn_deg
+            return centre + half * self.projection.direction(*place, azimuth)
+
+        drawn: list = []
+        if bars.spin == 1:
+            arrow = 2 * (tips(np.zeros(1)) - centre)[:, 0]
+            style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
+            drawn.append(
+                axes.quiver(
+                    *centre[:, 0].T,
+                    *arrow.T,
+                    color=_ARROW,
+                    width=0.0025,
+                    zorder=3,
+                    minlength=0,
+                    **style,
+                )
+            )
+        for arm in np.arange(0, 180, 360 / bars.spin) if bars.spin > 1 else ():
+            if bars.error_deg is not None:
+                sweep = arm + np.nan_to_num(bars.error_deg[cells, None]) * np.linspace(-1, 1, 13)
+                fans = np.concatenate([centre, tips(sweep), centre, tips(sweep + 180)], axis=1)
+                drawn.append(
+                    axes.add_collection(
+                        PolyCollection(
+                            list(fans), facecolors=_FAN, alpha=0.7, linewidths=0, zorder=3
+                        )
+                    )
+                )
+            lines = list(tips(arm + np.array([0.0, 180])))
+            for colour, width, alpha in (("white", 1.7, 0.6), (INK, 0.95, 1)):
+                line = LineCollection(
+                    lines,
+                    colors=colour,
+                    linewidths=width * weight,
+                    alpha=alpha,
+                    capstyle="round",
+                    zorder=4,
+                )
+                drawn.append(axes.add_collection(line))
+        for artist in drawn:
+            artist.set_clip_path(edge)
+        self._key(axes, bars, room / full, scenery.round_number(full), weight)
+
+    def _key(
+        self, axes: Axes, bars: Bars, length_per_size: float, size: float, weight: float
+    ) -> None:
+        """A bar of round size: above the map on the right, or for arrows below it."""
+        left, right, _, _ = self.projection.extent()
+        length = length_per_size * size / (right - left)
+        height = 0.02 if bars.spin == 1 else 1 + 0.018 / (weight**2 * self.aspect)
+        colour = _ARROW if bars.spin == 1 else INK
+        axes.plot(
+            [0.99 - length, 0.99],
+            [height] * 2,
+            color=colour,
+            linewidth=1.1,
+            transform=axes.transAxes,
+            clip_on=False,
+            zorder=7,
+        )
+        text = f"{size * bars.quantity.factor:g} {bars.quantity.shown_units}"
+        halo = [withStroke(linewidth=2, foreground="white")] if bars.spin == 1 else []
+        axes.text(
+            0.98 - length,
+            height,
+            text,
+            transform=axes.transAxes,
+            ha="right",
+            va="center",
+            fontsize=7,
+            path_effects=halo,
+            zorder=7,
+        )
+
+
+def map_axes(
+    figure: Figure, grid: Grid, count: int, options: MapOptions
+) -> tuple[Canvas, list[Axes], float]:
+    """Lay out maps. The number returned is the weight of lines that suits their size."""
+    canvas = Canvas(grid, options, 1500 if count < 3 else 900)
+    wide = canvas.aspect < 0.6
+    columns = min(count, options.across or (1 + (count > 2) if wide else 2 + (count not in (2, 4))))
+    width = min((WIDTH_INCH - 0.4) / columns, 4.4 / canvas.aspect)
+    axes = panels(figure, count, columns, (width, width * canvas.aspect + 0.25))
+    return canvas, axes, float(np.clip(width / (6.7 if wide else 4), 0.25, 1) ** 0.5)
+
+
+def draw_maps(
+    figure: Figure, grid: Grid, maps: list[Panel], options: MapOptions
+) -> tuple[Canvas, list[Axes]]:
+    """Draw maps side by side, with bars on one scale."""
+    canvas, axes, weight = map_axes(figure, grid, len(maps), options)
+    shown = inside(canvas.projection.region, grid.latitude, grid.longitude)
+    all_bars = [bars for panel in maps for bars in panel.bars]
+    full = {
+        spin: scenery.typical_amplitude(
+            np.array([b.size[shown] for b in all_bars if b.spin == spin])
+        )
+        for spin in {bars.spin for bars in all_bars}
+    }
+    groups: dict[object, list[tuple[Axes, Polygon, Floats]]] = {}
+    for index, (panel, panel_axes) in enumerate(zip(maps, axes, strict=True)):
+        edge = canvas.frame(panel_axes, weight)
+        for bars in panel.bars:
+            canvas.bars(panel_axes, edge, bars, full[bars.spin], weight)
+        if panel.quantity and panel.values is not None:
+            # Absolute velocities differ more between panels than within one.
+            absolute = panel.quantity.scale == "diverging" and panel.quantity.centre is None
+            alone = options.own_scales or (absolute and not options.limits)
+            groups.setdefault((panel.quantity, index * alone), []).append(
+                (panel_axes, edge, panel.values)
+            )
+            if np.isnan(panel.values[shown]).all():
+                log.warning(f"{panel.title or 'the map'}: no cell has a value")
+    title(axes, [panel.title for panel in maps])
+    for (quantity, _), members in groups.items():  # type: ignore[misc]
+        values = np.array([values[shown] for _, _, values in members])
+        low, high = scenery.colour_limits(values, quantity)
+        limits = options.limits or (low * quantity.factor, high * quantity.factor)
+        images = [canvas.colour(*member, quantity, limits) for member in members]
+        colour_bar(figure, [member[0] for member in members], images[0], values, quantity)
+    return canvas, axes
+
+
+def colour_bar(
+    figure: FigureBase,
+    axes: list[Axes],
+    image: ScalarMappable,
+    values: Floats,
+    quantity: Quantity,
+    location: str = "bottom",
+) -> None:
+    """A bar for the panels, pointed at an end that values pass."""
+    low, high = image.get_clim()
+    shown = values * quantity.factor
+    beyond = bool(np.any(shown < low - 1e-9)) + 2 * bool(np.any(shown > high + 1e-9))
+    columns = {panel.get_subplotspec().colspan.start for panel in axes}  # type: ignore[union-attr]
+    rows = {panel.get_subplotspec().rowspan.start for panel in axes}  # type: ignore[union-attr]
+    whole_width = len(columns) == axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    bar = figure.colorbar(
+        image,
+        ax=axes,
+        location=location,
+        shrink=0.45 if whole_width and location == "bottom" else 0.8,
+        aspect=30 if location == "bottom" else 16,
+        pad=0.03 / len(rows),
+        extend=("neither", "min", "max", "both")[beyond],
+    )
+    gaps = "; grey: no value" if np.isnan(values).any() else ""
+    bar.set_label(quantity.label + gaps)
+    bar.outline.set_linewidth(0.4)  # type: ignore[operator]
+    if quantity.scale == "cyclic":
+        bar.set_ticks(np.linspace(low, high, 5).tolist())

@@ -1,0 +1,137 @@
+"""What a map needs besides its values, for the figures and the report alike."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from anisoinv.arrays import Floats, Integers
+from anisoinv.errors import InputError
+from anisoinv.plots.projections import Projection
+from anisoinv.posterior.base import Posterior
+from anisoinv.posterior.quantities import Quantity
+from anisoinv.sphere.grids import Grid, Region, inside
+from anisoinv.sphere.locator import extent
+
+#: At most about this many bars stand side by side on a map.
+_BARS_ACROSS = 56
+#: Words in the name of a column, and the bars that go on its map; the first that fits counts.
+_BARS = (
+    (
+        "_sample_",
+        "amplitude_sample_mean",
+        "fast_axis_sample_mean_deg",
+        "fast_axis_sample_std_deg",
+        2,
+    ),
+    ("4psi", "amp4psi", "fast_axis_4psi_deg", "fast_axis_4psi_err_deg", 4),
+    ("combined", "amp_combined", "fast_axis_combined_deg", "fast_axis_combined_err_deg", 2),
+    ("2psi dlnc velocity fast_axis", "amp2psi", "fast_axis_deg", "fast_axis_err_deg", 2),
+    ("amplitude fast_axis vsv angle", "amplitude", "fast_axis_deg", "fast_axis_std_deg", 2),
+    ("delay fast_direction", "delay_s", "fast_direction_deg", "fast_direction_std_deg", 2),
+)
+
+
+@dataclass(frozen=True)
+class MapOptions:
+    """How maps are drawn. ``limits`` are in the units that the colour bar shows."""
+
+    region: Region | None = None
+    centre: float | None = None
+    projection: str | None = None
+    boundaries: str | None = None
+    smooth: bool = False
+    limits: tuple[float, float] | None = None
+    own_scales: bool = False
+    across: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.limits and self.limits[0] >= self.limits[1]:
+            raise InputError("the limits of a colour bar are low,high, in that order")
+
+
+def default_region(grid: Grid, centre_deg: float | None = None) -> Region:
+    """All cells; a handful of them with enough around to tell where they are."""
+    west, east, south, north = extent(grid)
+    if east - west == 360:
+        centre = 180.0 if centre_deg is None else centre_deg
+        return centre - 180, centre + 180, south, north
+    margin = min(max(8 * grid.size_deg, 4), 15, (360 - east + west) / 2) if len(grid) < 6 else 0
+    return west - margin, east + margin, max(south - margin, -90), min(north + margin, 90)
+
+
+def opening_level(posterior: Posterior) -> np.ndarray:
+    """The level to show if none is chosen: 100 km, less in a shallow model; or the first map."""
+    levels = posterior.levels()
+    if posterior.archive.study == "maps":
+        return levels[[posterior.archive.done.argmax()]]
+    return levels[[np.argmin(np.abs(levels - min(100, levels.max() / 6)))]]
+
+
+def opening_columns(columns: Mapping[str, Floats]) -> list[str]:
+    """What to show if nothing is chosen: the first of these sets that has values."""
+    choices = (["amplitude"], ["dlnvs", "xi"], ["vsv"], ["vsh"], ["dlnc"], ["velocity_km_s"])
+    present = [names for names in choices if names[0] in columns]
+    return next((names for names in present if np.isfinite(columns[names[0]]).any()), present[0])
+
+
+def colour_limits(values: Floats, quantity: Quantity) -> tuple[float, float]:
+    """The range of a colour scale: all but the most extreme 1 % of values."""
+    known = values[np.isfinite(values)]
+    if quantity.limits or not known.size:
+        return quantity.limits or (0.0, 1.0)
+    low, middle, high = np.quantile(known, [0.005, 0.5, 0.995]).tolist()
+    if quantity.scale == "diverging":
+        centre = middle if quantity.centre is None else quantity.centre
+        half = float(np.quantile(np.abs(known - centre), 0.99)) or 0.01
+        return centre - half, centre + half
+    low = 0.0 if 0 <= low < 0.5 * high else low
+    return (low, high) if high > low else (min(low, 0.0), high or 1.0)
+
+
+def bar_places(
+    projection: Projection, grid: Grid, across: int = _BARS_ACROSS
+) -> tuple[Integers, float]:
+    """The cells that get a bar, thinned where they crowd, and the room for one on the map."""
+    left, right, bottom, top = projection.extent()
+    size = max(right - left, top - bottom)
+    cells = np.flatnonzero(inside(projection.region, grid.latitude, grid.longitude))
+    points = projection.project(grid.latitude[cells], grid.longitude[cells])
+    tree, free, kept = KDTree(points), np.ones(cells.size, bool), []
+    for index in np.argsort(np.abs(grid.latitude[cells]), kind="stable"):
+        if free[index]:
+            kept.append(index)
+            free[tree.query_ball_point(points[index], size / across)] = False
+    if len(kept) < 2:
+        return cells[kept], size / 8
+    apart = KDTree(points[kept]).query(points[kept], k=2)[0][:, 1]
+    return np.sort(cells[kept]), min(1.1 * float(np.quantile(apart, 0.75)), size / 8)
+
+
+def bar_columns(name: str, columns: Collection[str]) -> tuple[str, str, str, int] | None:
+    """The columns of size, axis and axis error, and the spin, of the bars on a map of ``name``."""
+    for words, *bars in _BARS:
+        if bars[0] in columns and any(word in name for word in words.split()):
+            return tuple(bars)  # type: ignore[return-value]
+    return None
+
+
+def typical_amplitude(amplitude: Floats) -> float:
+    """The amplitude whose bar fills its room."""
+    known = amplitude[np.isfinite(amplitude)]
+    return (float(np.quantile(known, 0.93)) if known.size else 0.0) or 0.01
+
+
+def round_number(value: float) -> float:
+    """The nearest of 1, 2, 5, 10, 20, ..., for a key."""
+    choices = 10 ** np.floor(np.log10(value)) * np.array([1, 2, 5, 10])
+    return float(choices[np.argmin(np.abs(np.log(choices / value)))])
+
+
+def degree_label(value: float, sides: str) -> str:
+    """Such as ``30°S``; ``sides`` is ``NS`` or ``EW``."""
+    value = (value + 180) % 360 - 180
+    return f"{abs(value):g}°" + (
+        "" if abs(value) < 1e-9 or value == -180 else sides[int(value < 0)]
+    )

@@ -1,0 +1,131 @@
+"""Averages over the sphere or over regions, weighted by area, with their posterior spread.
+
+Cells are inverted one by one, so a draw of the whole Earth is one draw from each cell. The spread
+of an average thus takes the errors of different cells as independent, and is a lower bound.
+"""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
+from anisoinv.formats.columns import Columns
+from anisoinv.formats.regions import Regions
+from anisoinv.posterior.circular import axis_deg, turn_deg
+from anisoinv.posterior.depth import DepthPosterior, Event
+from anisoinv.posterior.statistics import quantiles, share
+from anisoinv.sphere.grids import Grid
+
+log = logging.getLogger(__name__)
+
+_DRAWS = 1000
+_MOST_POINTS = 200_000
+_BAND = (2.5, 97.5)
+
+
+def average(
+    posterior: DepthPosterior,
+    quantity: str,
+    depth_km: Floats,
+    regions: Regions | None = None,
+    event: Event | None = None,
+) -> Columns:
+    """The average of a quantity by region and depth; see `anisoinv.Results.average`."""
+    posterior.require_sampled(quantity)
+    names, areas = _region_areas(posterior.grid, regions)
+    shape = len(names), depth_km.size
+    draws, (covered, first, second, chance) = np.zeros((*shape, _DRAWS)), np.zeros((4, *shape))
+    for cell, samples, drawn in _draws(posterior, depth_km):
+        values = samples[quantity]
+        mean = values.mean(axis=-1, dtype=float)
+        entries = slice(*areas.indptr[cell : cell + 2])
+        members, weight = areas.indices[entries], areas.data[entries, None] * np.isfinite(mean)
+        covered[members] += weight
+        first[members] += weight * np.nan_to_num(mean)
+        second[members] += weight * np.nan_to_num(mean) ** 2
+        draws[members] += weight[..., None] * np.nan_to_num(values[:, drawn])
+        if event:
+            chance[members] += weight * np.nan_to_num(share(event.holds(values), values))
+    total = np.where(covered > 0, covered, np.nan)
+    draws /= total[..., None]
+    low, high = quantiles(draws, _BAND)
+    columns = {
+        "mean": first / total,
+        "std": draws.std(axis=-1),
+        "lower_95": low,
+        "upper_95": high,
+        "lateral_std": np.sqrt(np.maximum(second / total - (first / total) ** 2, 0)),
+        **({"probability": chance / total} if event else {}),
+        "share_of_sphere": covered / (4 * np.pi),
+    }
+    labels = {"region": np.repeat(names, depth_km.size), "depth_km": np.tile(depth_km, len(names))}
+    return labels | {name: values.ravel() for name, values in columns.items()}
+
+
+def rms_profiles(posterior: DepthPosterior, depth_km: Floats, window_km: float = 20.0) -> Columns:
+    """The rms amplitude and the rms of dΘ/dr by depth; see `anisoinv.Results.rms`."""
+    posterior.require_azimuthal("the rms amplitude")
+    if not window_km > 0:
+        raise InputError(f"the window must be a positive number of km, not {window_km:g}")
+    upper, lower = (
+        np.clip(depth_km + side * window_km / 2, *posterior.range_km) for side in (-1, 1)
+    )
+    depths, where = np.unique([depth_km, upper, lower], return_inverse=True)
+    centre, above, below = where.reshape(3, -1)
+    # Along the last axis, the mean model comes first and the draws follow.
+    sums, covered = np.zeros((2, depth_km.size, 1 + _DRAWS)), np.zeros((2, depth_km.size, 1))
+    for cell, samples, drawn in _draws(posterior, depths):
+        gc, gs = (
+            np.column_stack([samples[name].mean(axis=-1), samples[name][:, drawn]])
+            for name in ("gc", "gs")
+        )
+        power = gc**2 + gs**2
+        axes = np.where(power > 0, axis_deg(gc, gs), np.nan)
+        gradient = turn_deg(axes[below], axes[above]) / (lower - upper)[:, None]
+        squares = np.array([power[centre], gradient**2])
+        weight = posterior.grid.area[cell] * np.isfinite(squares[..., :1])
+        sums += weight * np.nan_to_num(squares)
+        covered += weight
+    columns = {"depth_km": depth_km}
+    roots = np.sqrt(sums / np.where(covered > 0, covered, np.nan))
+    for name, rms in zip(("amplitude", "gradient_deg_km"), roots, strict=True):
+        low, median, high = quantiles(rms[:, 1:], (_BAND[0], 50, _BAND[1]))
+        columns |= {name: rms[:, 0], f"sampled_{name}": median}
+        columns |= {f"sampled_{name}_lower_95": low, f"sampled_{name}_upper_95": high}
+    return columns
+
+
+def _draws(
+    posterior: DepthPosterior, depth_km: Floats
+) -> Iterator[tuple[int, dict[str, Floats], np.ndarray]]:
+    """Each cell's samples, and which of them goes into each draw of the whole Earth."""
+    for cell, samples in posterior.each_cell(depth_km):
+        count = next(iter(samples.values())).shape[-1]
+        # Shuffled, since the order of draws may be alike in all cells.
+        yield cell, samples, np.resize(np.random.default_rng(cell).permutation(count), _DRAWS)
+
+
+def _region_areas(grid: Grid, regions: Regions | None) -> tuple[list[str], csr_array]:
+    """The names of the regions, and the area (cell, region) that each has of each cell."""
+    if regions is None:
+        return ["all"], csr_array(grid.area[:, None])
+    # Regions may be finer than cells, so a cell is shared out among points within it.
+    side = int(np.clip(np.sqrt(_MOST_POINTS / len(grid)), 1, 10))
+    steps = (np.arange(side) + 0.5) / side
+    west, east, south, north = np.array([grid.bounds(cell) for cell in range(len(grid))]).T[
+        ..., None
+    ]
+    latitude = np.repeat(south + (north - south) * steps, side, axis=1)
+    longitude = np.tile(west + (east - west) * steps, side)
+    weight = np.cos(np.radians(latitude))
+    weight *= grid.area[:, None] / weight.sum(axis=1, keepdims=True)
+    masks = regions(latitude.ravel(), longitude.ravel())
+    if not any(mask.any() for mask in masks.values()):
+        raise InputError("none of the regions holds any cell of the archive")
+    if empty := [name for name, mask in masks.items() if not mask.any()]:
+        log.warning(f"no cell lies in these regions, which are left out: {', '.join(empty)}")
+    areas = {n: (weight * m.reshape(weight.shape)).sum(axis=1) for n, m in masks.items() if m.any()}
+    return list(areas), csr_array(np.column_stack(list(areas.values())))

@@ -1,0 +1,240 @@
+"""The results of a depth study, azimuthal or radial, read one cell at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anisoinv.archive.reader import Archive
+from anisoinv.archive.schema import Status
+from anisoinv.arrays import Booleans, Floats, Integers
+from anisoinv.earth.prem import prem
+from anisoinv.errors import InputError
+from anisoinv.formats.columns import Columns
+from anisoinv.posterior import statistics
+from anisoinv.posterior.base import Posterior
+from anisoinv.posterior.quantities import describe, require_one_of
+from anisoinv.studies.profiles import prior_deviations, profile_samples
+
+FIELDS = {"azimuthal": ("gc", "gs"), "radial": ("vsv", "vsh")}
+#: How the diagnostics of a cell's jobs become those of the cell.
+_WORST = {
+    "chi2": np.ma.mean,
+    "rhat": np.ma.max,
+    "ess": np.ma.min,
+    "pile_up": np.ma.max,
+    "converged": np.ma.min,
+    "fits": np.ma.min,
+}
+_STEP_ONE = "step1"
+
+
+@dataclass(frozen=True)
+class Event:
+    """That a quantity is above a value, below one, or between two."""
+
+    quantity: str
+    above: float | None = None
+    below: float | None = None
+
+    def __post_init__(self) -> None:
+        given = [value for value in (self.above, self.below) if value is not None]
+        if not given or not np.isfinite(given).all():
+            raise InputError("a probability needs a threshold: give above, below or both")
+        if len(given) == 2 and given[0] >= given[1]:
+            raise InputError(f"nothing is both above {given[0]:g} and below {given[1]:g}")
+        if describe(self.quantity).units == "fraction" and max(np.abs(given)) >= 0.5:
+            raise InputError(f"thresholds of {self.quantity} are fractions: for 1 % write 0.01")
+        if self.quantity == "xi" and not all(0.5 < value < 2 for value in given):
+            raise InputError("thresholds of xi are values of ξ itself: for +1 % write 1.01")
+
+    def holds(self, samples: Floats) -> Booleans:
+        above = -np.inf if self.above is None else self.above
+        return (samples > above) & (samples < (np.inf if self.below is None else self.below))
+
+    def __str__(self) -> str:
+        meaning = describe(self.quantity)
+        low, high = (
+            ""
+            if value is None
+            else f"{value * meaning.factor:g} {meaning.shown_units}".strip().replace("-", "−")
+            for value in (self.above, self.below)
+        )
+        if low and high:
+            return f"{low} < {meaning.symbol} < {high}"
+        return f"{meaning.symbol} > {low}" if low else f"{meaning.symbol} < {high}"
+
+
+def prem_vs(depth_km: Floats) -> Floats:
+    """PREM's Voigt shear velocity, the reference of dlnVs; NaN where that is fluid."""
+    return _prem_vs(tuple(depth_km.tolist()))
+
+
+@lru_cache(maxsize=8)
+def _prem_vs(depth_km: tuple[float, ...]) -> Floats:
+    values = prem().at(depth_km)
+    return np.where(values["vsv"] > 0, statistics.voigt(values["vsv"], values["vsh"]), np.nan)
+
+
+class DepthPosterior(Posterior):
+    """Samples of profiles under each cell, and what follows from them."""
+
+    def __init__(self, archive: Archive) -> None:
+        if archive.study not in FIELDS:
+            raise InputError(f"{archive.path} holds {archive.study}, and this needs a depth study")
+        super().__init__(archive)
+        self.is_azimuthal = archive.study == "azimuthal"
+        self.fields = FIELDS[archive.study]
+        self.sampled = (*self.fields, "amplitude") if self.is_azimuthal else statistics.RADIAL
+        self.has_samples: Booleans = (archive.status == Status.DONE).any(axis=1)
+
+    def require_azimuthal(self, wanted: str) -> None:
+        if not self.is_azimuthal:
+            raise InputError(f"{wanted} needs an azimuthal study, and {self} is a radial one")
+
+    def require_sampled(self, quantity: str) -> None:
+        require_one_of(quantity, self.sampled, self)
+
+    @cached_property
+    def range_km(self) -> tuple[float, float]:
+        """The top and the bottom of the model, over all cells."""
+        names = ("depth_km", "basis/knots_km", "basis/edges_km", "prior/nuclei_km")
+        depths = np.concatenate([self.archive.read(n).ravel() for n in names if n in self.archive])
+        return min(float(np.nanmin(depths)), 0.0), float(np.nanmax(depths))
+
+    def levels(self, chosen: Any = None) -> Floats:
+        if chosen is None:
+            return self.archive.read("depth_km").astype(float)
+        depth_km, (top, bottom) = np.unique(np.asarray(chosen, float)), self.range_km
+        outside = depth_km[~((depth_km >= top) & (depth_km <= bottom))]
+        if outside.size or not depth_km.size:
+            missing = f"{outside[0]:g} km" if outside.size else "an empty list of depths"
+            raise InputError(f"{self} reaches from {top:g} to {bottom:g} km, and not to {missing}")
+        given = np.asarray(chosen, float).ravel()
+        return np.array(list(dict.fromkeys(given.tolist())))
+
+    def fine_depths(self, chosen: Any = None, count: int = 200) -> Floats:
+        """Enough depths for a smooth figure: of the whole model, or spanning those chosen."""
+        ends = self.range_km if chosen is None else self.levels(chosen)
+        if min(ends) == max(ends):
+            raise InputError("this figure needs a range of depths, such as 0,400")
+        return np.linspace(min(ends), max(ends), 2 * count + 1)[1::2]
+
+    def level_name(self, level: Any) -> str:
+        return f"{level:g} km"
+
+    def level_columns(self, levels: NDArray) -> Columns:
+        return {"depth_km": levels}
+
+    def solved_cell(self, latitude: float, longitude: float) -> int:
+        """The cell that holds a point, which must have results."""
+        cell = self.cell(latitude, longitude)
+        if not self.has_samples[cell]:
+            reason = self.archive.reasons.get((cell, 0), "its jobs are still to do")
+            raise InputError(f"{self} has no result at {self.grid.name(cell)}: {reason}")
+        return cell
+
+    def chains(self, cell: int, depth_km: Floats) -> dict[str, Floats]:
+        """Every sampled quantity, shaped (depth, chain, draw)."""
+        profiles = profile_samples(self.archive, cell, depth_km)
+        chains, draws = np.min([_filled(values) for values in profiles.values()], axis=0)
+        profiles = {
+            name: np.ascontiguousarray(np.moveaxis(values[:chains, :draws], -1, 0), np.float32)
+            for name, values in profiles.items()
+        }
+        return statistics.with_derived(
+            profiles, prem_vs(depth_km).astype(np.float32)[:, None, None]
+        )
+
+    def samples(self, cell: int, depth_km: Floats) -> dict[str, Floats]:
+        """Every sampled quantity, shaped (depth, sample)."""
+        return {n: v.reshape(depth_km.size, -1) for n, v in self.chains(cell, depth_km).items()}
+
+    def profiles(self, cell: int, depth_km: Floats, by_chain: bool = False) -> dict[str, Floats]:
+        """The `samples` or `chains`, with those of the fast axis and of a first step's Vsv."""
+        found = self.chains(cell, depth_km) if by_chain else self.samples(cell, depth_km)
+        if self.is_azimuthal:
+            found["fast_axis_deg"] = statistics.sampled_axes(found)
+        if self.step_one and self.step_one.has_samples[cell]:
+            found = {"vsv": self.step_one.profiles(cell, depth_km, by_chain)["vsv"]} | found
+        return found
+
+    def each_cell(self, depth_km: Floats) -> Iterator[tuple[int, dict[str, Floats]]]:
+        """The samples of each cell that has any."""
+        if not self.has_samples.any():
+            raise InputError(f"{self} has no results yet: see `anisoinv status`")
+        for cell in np.flatnonzero(self.has_samples).tolist():
+            yield cell, self.samples(cell, depth_km)
+
+    def probability(self, event: Event, depth_km: Floats, cells: Integers | None = None) -> Floats:
+        """The share of samples in which an event holds, shaped (cell, depth)."""
+        self.require_sampled(event.quantity)
+        cells = np.arange(len(self.grid)) if cells is None else cells
+        shares = np.full((cells.size, depth_km.size), np.nan)
+        for row in np.flatnonzero(self.has_samples[cells]):
+            values = self.samples(int(cells[row]), depth_km)[event.quantity]
+            shares[row] = statistics.share(event.holds(values), values)
+        return shares
+
+    def summary(self, levels: NDArray, cells: Integers | None = None) -> dict[str, Floats]:
+        cells = np.arange(len(self.grid)) if cells is None else cells
+        empty = {name: np.full((1, 1), np.nan) for name in self.sampled}
+        names = [*self.statistics(empty), *(f"{name}_narrowing" for name in self.fields)]
+        table = np.full((len(names), cells.size, levels.size), np.nan)
+        for row in np.flatnonzero(self.has_samples[cells]):
+            columns = self.statistics(self.samples(int(cells[row]), levels))
+            prior = prior_deviations(self.archive, int(cells[row]), levels)
+            narrowing = [
+                1 - columns[f"{name}_std"] / np.where(prior[name] > 0, prior[name], np.nan)
+                for name in self.fields
+            ]
+            table[:, row] = [*columns.values(), *narrowing]
+        summary = dict(zip(names, table, strict=True))
+        if self.step_one:
+            first = self.step_one.summary(levels, cells)
+            summary |= {n: v for n, v in first.items() if n.startswith("vsv")}
+        return summary | self._moho(cells) | {n: v[cells] for n, v in self.diagnostics.items()}
+
+    @cached_property
+    def step_one(self) -> "DepthPosterior | None":
+        """The inversion for Vsv that gave a layered study its reference models."""
+        return (
+            DepthPosterior(self.archive.embedded(_STEP_ONE)) if _STEP_ONE in self.archive else None
+        )
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Floats]:
+        """For each cell, the worst of its jobs' diagnostics."""
+        return {
+            name: worst(np.ma.masked_where(np.isnan(values), values), axis=1).filled(np.nan)
+            for name, worst in _WORST.items()
+            if f"diagnostics/{name}" in self.archive
+            for values in [self.archive.read(f"diagnostics/{name}")]
+        }
+
+    def statistics(self, samples: dict[str, Floats]) -> dict[str, Floats]:
+        """The summary's columns, by depth, of one cell's samples."""
+        columns = statistics.azimuthal_columns if self.is_azimuthal else statistics.radial_columns
+        return columns(samples)
+
+    def _moho(self, cells: Integers) -> dict[str, Floats]:
+        columns = {}
+        for name in self.archive.names("posterior"):
+            if name.endswith("moho_km"):
+                stored = self.archive.read(f"posterior/{name}", cell=cells)
+                draws = np.ma.masked_invalid(np.concatenate(stored).astype(float))
+                columns[name] = draws.mean(axis=0).filled(np.nan)
+                columns[name.replace("_km", "_std_km")] = draws.std(axis=0).filled(np.nan)
+        return columns
+
+
+def _filled(profiles: Floats) -> tuple[int, int]:
+    """The numbers of chains and draws before the padding, which a job with fewer of them has."""
+    if np.isnan(profiles[-1, -1]).all() and not np.isnan(profiles[0, 0]).all():
+        known = np.isfinite(profiles).any(axis=-1)
+        chains = known.any(axis=1)
+        return chains.sum(), known[chains].sum(axis=1).min()
+    return profiles.shape[0], profiles.shape[1]

@@ -1,0 +1,183 @@
+"""An archive's results as CSV, netCDF, tables for GMT, or one cell's MINEOS card."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from importlib import metadata as packages
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anisoinv.archive.files import replacing
+from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
+from anisoinv.formats.columns import text_stream, write_csv, write_gmt
+from anisoinv.formats.dispersion_table import TERMS, write_dispersion_table
+from anisoinv.formats.emc import Axes, depth_labels, write_emc
+from anisoinv.formats.models import write_card
+from anisoinv.posterior.base import Posterior
+from anisoinv.posterior.depth import DepthPosterior
+from anisoinv.posterior.dispersion_maps import MapsPosterior, branch_code
+from anisoinv.posterior.quantities import describe
+from anisoinv.posterior.regrid import Regular
+from anisoinv.studies.profiles import reference_model
+
+log = logging.getLogger(__name__)
+
+_CF_UNITS = {"fraction": "1", "": "1", "km/s": "km.s-1"}
+_SUBTYPES = {
+    "azimuthal": "Azimuthal anisotropy of Vsv",
+    "radial": "Shear velocity and radial anisotropy",
+    "maps": "Surface-wave dispersion maps",
+}
+#: Bars of 1 % are this long, in the tables for GMT.
+_CM_A_PERCENT = 0.2
+
+
+def export(
+    posterior: Posterior,
+    path: Path,
+    chosen: Any = None,
+    at: tuple[float, float] | None = None,
+    metadata: Mapping[str, str] | None = None,
+) -> list[Path]:
+    """Write the format that the name of ``path`` asks for; return the files written."""
+    name = path.name.lower()
+    if path.exists() and path.samefile(posterior.archive.path):
+        raise InputError(f"{path} is the archive itself: choose another name")
+    if name.endswith(".card") != (at is not None):
+        raise InputError("a MINEOS card is of one cell: give both a name in .card and --at LAT,LON")
+    if not posterior.archive.done.all():
+        unit, done = posterior.archive.attributes["unit"], posterior.archive.done
+        log.info(f"{np.sum(~done):,} of {done.size:,} {unit}s lack results, and are gaps")
+    levels = posterior.levels(chosen)
+    if name.endswith(".gmt"):
+        return _gmt(posterior, path, levels)
+    if not name.endswith((".csv", ".csv.gz", ".nc", ".card")):
+        raise InputError(f"{path}: the name must end in .csv, .csv.gz, .nc, .gmt or .card")
+    with replacing(path) as draft:
+        if at is not None:
+            _card(DepthPosterior(posterior.archive), draft, at)
+        elif name.endswith(".nc"):
+            _netcdf(posterior, draft, levels, path.stem, metadata or {})
+        else:
+            _csv(posterior, draft, levels, name.endswith(".gz"))
+    return [path]
+
+
+def _csv(posterior: Posterior, path: Path, levels: NDArray, compressed: bool) -> None:
+    if isinstance(posterior, MapsPosterior):
+        summary, grid = posterior.summary(levels), posterior.grid
+        columns = {
+            name: summary[name].T for term in TERMS.values() for name in term if name in summary
+        }
+        # The writer goes by the name, which a draft does not have.
+        named = path.with_suffix(".gz") if compressed else path
+        write_dispersion_table(
+            named, grid.latitude, grid.longitude, posterior.modes[levels], columns
+        )
+        named.replace(path)
+        return
+    with text_stream(path, compressed) as stream:
+        write_csv(
+            stream,
+            (posterior.rows(levels, block, cells) for cells, block in posterior.blocks(levels)),
+        )
+
+
+def _netcdf(
+    posterior: Posterior, path: Path, levels: NDArray, stem: str, metadata: Mapping[str, str]
+) -> None:
+    archive, regular = posterior.archive, Regular(posterior)
+    if isinstance(posterior, MapsPosterior):
+        modes = posterior.modes[levels]
+        level, labels = (
+            "mode",
+            {
+                "period": (modes.period_s, {"long_name": "period", "units": "s"}),
+                "overtone": (modes.overtone, {"long_name": "overtone; 0 is the fundamental mode"}),
+                "love": (modes.wave == "love", {"long_name": "1 for Love waves, 0 for Rayleigh"}),
+                "group": (
+                    modes.kind == "group",
+                    {"long_name": "1 for group velocity, 0 for phase"},
+                ),
+            },
+        )
+    else:
+        levels = np.sort(levels)
+        level, labels = "depth", dict(depth_labels(levels))
+    source = f"data-derived: anisoinv {archive.study} study, method {archive.method}"
+    variables = {}
+    for name in posterior.columns:
+        meaning = describe(name)
+        variables[name] = {
+            "long_name": meaning.long_name,
+            "display_name": meaning.symbol + (f" ({meaning.units})" if meaning.units else ""),
+            "units": _CF_UNITS.get(meaning.units, meaning.units),
+            "source": source,
+        }
+    subtype = _SUBTYPES[archive.study]
+    attributes = {
+        "title": f"{subtype} from surface waves",
+        "id": stem,
+        "model": stem,
+        "model_type": "3-D Tomography Earth Model",
+        "model_subtype": subtype,
+        "year": archive.attributes.get("created", "")[:4],
+        "summary": f"{subtype}: posterior means and their errors. Relative quantities are fractions.",
+        "history": f"exported from {archive.path.name} by anisoinv {packages.version('anisoinv')}",
+        "comment": regular.remark,
+        **archive.config.get("metadata", {}),
+        **metadata,
+    }
+
+    def blocks() -> Iterator[dict[str, Floats]]:
+        for band in regular.bands(levels):
+            yield {n: np.moveaxis(v, -1, 0) if v.ndim == 3 else v for n, v in band.items()}
+
+    axes = Axes(level, labels, regular.latitude, regular.longitude, regular.spacing_deg)
+    write_emc(path, axes, blocks(), variables, attributes)
+
+
+def _gmt(posterior: Posterior, path: Path, levels: NDArray) -> list[Path]:
+    """One table a level, whose first columns are those that ``gmt plot`` expects."""
+    grid, archive = posterior.grid, posterior.archive
+    summary = posterior.gather(levels, posterior.columns)
+    known = [name for name, values in summary.items() if np.isfinite(values).any()]
+    first = next((n for n in ("amplitude", "dlnc", "dlnvs", "vsv", "vsh") if n in known), None)
+    if first is None:
+        raise InputError(f"{posterior} has no values at {posterior.level_name(levels[0])}")
+    leading = {first: summary[first]}
+    if amplitude := next((name for name in ("amplitude", "amp2psi") if name in summary), None):
+        leading["fast_axis_deg"] = summary["fast_axis_deg"]
+        leading["bar_cm"] = 100 * _CM_A_PERCENT * summary[amplitude]
+    paths = []
+    for index, level in enumerate(levels):
+        if isinstance(posterior, MapsPosterior):
+            tag = f"{branch_code(posterior.modes, level)}_{posterior.modes.period_s[level]:g}s"
+        else:
+            tag = f"{level:g}km"
+        paths.append(path if levels.size == 1 else path.with_stem(f"{path.stem}_{tag}"))
+        columns = {name: values[:, index] for name, values in (leading | summary).items()}
+        remarks = [
+            f"{archive.path.name}, {posterior.level_name(level)}; relative quantities are fractions"
+        ]
+        with replacing(paths[-1]) as draft, text_stream(draft, False) as stream:
+            write_gmt(
+                stream, {"longitude": grid.longitude, "latitude": grid.latitude} | columns, remarks
+            )
+    return paths
+
+
+def _card(posterior: DepthPosterior, path: Path, at: tuple[float, float]) -> None:
+    cell = posterior.solved_cell(*at)
+    model = reference_model(posterior.archive, cell)
+    if posterior.is_azimuthal:
+        log.info("a card has no azimuthal anisotropy: this is the cell's reference model")
+    else:
+        from anisoinv.studies.radial.mean_model import mean_model  # it loads the solver
+
+        model = mean_model(posterior.archive, cell, model)
+    place = f"{posterior.grid.latitude[cell]:g} {posterior.grid.longitude[cell]:g}"
+    write_card(path, model, f"anisoinv {posterior.archive.study} study at {place}")

@@ -1,0 +1,264 @@
+"""The results of a run, for Python: what `anisoinv.open_archive` returns."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anisoinv.archive.reader import Archive
+from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
+from anisoinv.extras import require
+from anisoinv.formats.columns import Columns
+from anisoinv.formats.datasets import resolve
+from anisoinv.formats.regions import read_regions
+from anisoinv.posterior import averages, axes, compare, spectra
+from anisoinv.posterior.base import Posterior
+from anisoinv.posterior.depth import DepthPosterior, Event
+from anisoinv.posterior.dispersion_maps import MapsPosterior
+from anisoinv.posterior.export import export
+from anisoinv.posterior.plate_motion import DEFAULT_OUTLINES, DEFAULT_POLES, plate_motion
+
+PathLike = str | os.PathLike[str]
+#: Depths in km; for dispersion maps, modes such as ``"R0:50"`` or whole branches such as ``"L1"``.
+Levels = ArrayLike | Sequence[str] | None
+
+
+def open_archive(path: PathLike) -> "Results":
+    """Open the archive of a run, finished or not. Close it, or use it in a ``with`` block."""
+    return Results(path)
+
+
+def posterior_of(archive: Archive) -> Posterior:
+    """The view of an archive that suits its study."""
+    if archive.study == "maps":
+        return MapsPosterior(archive)
+    if archive.study not in ("azimuthal", "radial"):
+        raise InputError(f"{archive.path} is not the archive of a study, and holds no model")
+    return DepthPosterior(archive)
+
+
+class Results(Archive):
+    """An archive, and all that follows from it.
+
+    Cells are read one at a time, so an archive may be larger than memory. Tables are dicts of
+    columns, as ``pandas.DataFrame`` takes them. Relative quantities are fractions, and a cell
+    without a result is NaN. Depths default to the archive's own, ``read("depth_km")``.
+    """
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return posterior_of(self)
+
+    @cached_property
+    def _depths(self) -> DepthPosterior:
+        return DepthPosterior(self)
+
+    def cell(self, latitude: float, longitude: float) -> int:
+        """The index of the cell that holds a point, for `read`."""
+        return self._posterior.cell(latitude, longitude)
+
+    def summary(self, depths: Levels = None, *, degree: int | None = None) -> Columns:
+        """The table that `export` writes: a row for each cell and depth, depth fastest.
+
+        Parameters
+        ----------
+        depths : km; for dispersion maps, modes such as ``"R0:50"``
+        degree : int, optional
+            Give the mean model alone, low-passed to this degree of spherical harmonics.
+        """
+        posterior = self._posterior
+        levels = posterior.levels(depths)
+        values = (
+            posterior.summary(levels)
+            if degree is None
+            else spectra.low_pass(posterior, levels, degree)
+        )
+        return posterior.rows(levels, values)
+
+    def samples(
+        self, latitude: float, longitude: float, depths: Levels = None
+    ) -> dict[str, Floats]:
+        """The posterior samples under a point, each shaped (chain, draw, depth).
+
+        They are gc, gs, amplitude and fast_axis_deg; or vsv, vsh, vs (km/s), dlnvs and xi.
+        """
+        posterior = self._depths
+        chains = posterior.profiles(
+            posterior.solved_cell(latitude, longitude), posterior.levels(depths), by_chain=True
+        )
+        return {name: np.moveaxis(values, 0, -1) for name, values in chains.items()}
+
+    def to_arviz(self, latitude: float, longitude: float, depths: Levels = None) -> Any:
+        """The `samples` under a point as ArviZ's inference data, less those that are missing."""
+        samples = self.samples(latitude, longitude, depths)
+        samples = {name: values for name, values in samples.items() if np.isfinite(values).any()}
+        arviz = require("arviz", "test")
+        axis = {
+            "coords": {"depth_km": self._depths.levels(depths)},
+            "dims": {n: ["depth_km"] for n in samples},
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=samples, **axis)
+        return arviz.from_dict({"posterior": samples}, **axis)
+
+    def probability(
+        self,
+        quantity: str,
+        depths: Levels = None,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+    ) -> Columns:
+        """The probability that a sampled quantity is above a value, below one, or between two."""
+        posterior = self._depths
+        depth_km = posterior.levels(depths)
+        shares = posterior.probability(Event(quantity, above, below), depth_km)
+        return posterior.rows(depth_km, {"probability": shares})
+
+    def average(
+        self,
+        quantity: str,
+        depths: Levels = None,
+        *,
+        regions: PathLike | None = None,
+        key: PathLike | None = None,
+        above: float | None = None,
+        below: float | None = None,
+    ) -> Columns:
+        """The average by area of a sampled quantity, over all cells or over each region.
+
+        Parameters
+        ----------
+        regions : path, optional
+            Polygons, or labels on a grid.
+        key : path, optional
+            Rows of ``label, name``, which rename and merge regions.
+        above, below : float, optional
+            Also average the `probability` of this.
+
+        Returns
+        -------
+        table
+            ``mean``; its ``std``, ``lower_95`` and ``upper_95``, for errors that are independent
+            from cell to cell; ``lateral_std``, the scatter of the cells' means.
+        """
+        if key and not regions:
+            raise InputError("a key names regions: give the regions too")
+        event = None if above is None and below is None else Event(quantity, above, below)
+        shapes = read_regions(_file(regions), _file(key) if key else None) if regions else None
+        return averages.average(self._depths, quantity, self._depths.levels(depths), shapes, event)
+
+    def rms(self, depths: Levels = None, *, window_km: float = 20.0) -> Columns:
+        """The rms over all cells of the amplitude, and of the turn of the axis with depth.
+
+        ``amplitude`` and ``gradient_deg_km`` are those of the mean model. The columns
+        ``sampled_...`` are the posterior's median and 95 % interval of the same two figures.
+        """
+        return averages.rms_profiles(self._depths, self._depths.levels(depths), window_km)
+
+    def axis_change(
+        self,
+        upper_km: float,
+        lower_km: float,
+        *,
+        min_angle_deg: float = 45.0,
+        max_axis_error_deg: float | None = None,
+        degree: int | None = None,
+    ) -> Columns:
+        """The angle between the fast axes at two depths, in each cell.
+
+        Returns
+        -------
+        table
+            ``change_deg`` of the mean model, 0 to 90, low-passed if ``degree`` is given;
+            ``change_std_deg``; the ``probability`` that it passes ``min_angle_deg``. Cells whose
+            axis has an error over ``max_axis_error_deg`` at either depth are NaN.
+        """
+        posterior, grid = self._depths, self._depths.grid
+        depth_km = posterior.levels([upper_km, lower_km])
+        change = axes.axis_change(posterior, depth_km, min_angle_deg, max_axis_error_deg)
+        if degree is not None:
+            smooth = spectra.low_pass_maps(grid, change["change_deg"][None], degree)
+            change["change_deg"] = smooth[0].clip(0, 90)
+        return {"latitude": grid.latitude, "longitude": grid.longitude} | change
+
+    def plate_motion(
+        self,
+        depths: Levels = None,
+        *,
+        poles: PathLike = DEFAULT_POLES,
+        outlines: PathLike = DEFAULT_OUTLINES,
+        within_deg: float = 30.0,
+        max_axis_error_deg: float | None = None,
+    ) -> Columns:
+        """The angle between fast axis and absolute plate motion, by default NNR-MORVEL56's.
+
+        ``angle_deg`` is the mean model's, and ``probability`` that of less than ``within_deg``.
+        """
+        posterior, grid = self._depths, self._depths.grid
+        depth_km = posterior.levels(depths)
+        motion = plate_motion(grid.latitude, grid.longitude, os.fspath(poles), os.fspath(outlines))
+        return posterior.rows(
+            depth_km, axes.plate_angles(posterior, depth_km, motion, within_deg, max_axis_error_deg)
+        )
+
+    def spectrum(
+        self, depths: Levels = None, *, quantity: str | None = None, degree: int | None = None
+    ) -> Columns:
+        """The ``power`` of the mean model in each degree; it sums to the mean square."""
+        return spectra.spectra(self._posterior, self._posterior.levels(depths), quantity, degree)
+
+    def compare(
+        self,
+        other: PathLike | Sequence[PathLike],
+        depths: Levels = None,
+        *,
+        quantity: str | None = None,
+        degree: int | None = None,
+        region: tuple[float, float, float, float] | None = None,
+        columns: Sequence[str] = (),
+        layer_bases: bool = False,
+    ) -> Columns:
+        """The agreement with another archive, or with the files of a published model.
+
+        Parameters
+        ----------
+        degree : int, optional
+            Of the harmonic correlation and its significance, which global models get too.
+        region : west, east, south, north
+        columns : names
+            Those of a table without a header, such as ``["lon", "lat", "depth", "vs"]``.
+        layer_bases : bool
+            Whether the other model's depths are the bases of uniform layers.
+        """
+        others = [other] if isinstance(other, str | os.PathLike) else other
+        pair = compare.pair_with(
+            self._posterior,
+            [os.fspath(path) for path in others],
+            depths,
+            quantity,
+            region=region,
+            columns=columns,
+            layer_bases=layer_bases,
+        )
+        return compare.agreement(pair, degree)
+
+    def export(
+        self,
+        path: PathLike,
+        depths: Levels = None,
+        *,
+        at: tuple[float, float] | None = None,
+        metadata: Mapping[str, str] | None = None,
+    ) -> list[Path]:
+        """Write ``.csv``, ``.csv.gz``, ``.nc``, ``.gmt``, or the ``.card`` of the cell ``at``."""
+        return export(self._posterior, Path(path).expanduser(), depths, at, metadata)
+
+
+def _file(source: PathLike) -> Path:
+    return resolve(os.fspath(source))[0]
