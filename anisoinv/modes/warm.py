@@ -23,8 +23,8 @@ from anisoinv.modes.solve import eigenfunctions, kernels
 
 _MESH_TOLERANCE = 2e-4
 _GROUP_MESH_TOLERANCE = 3e-5
-_DECAY = 4.5
-_LEAST_DECAY = 3.4
+_DECAY = 5.0
+_LEAST_DECAY = 4.0
 _PHASE_TOLERANCE = 3e-5
 
 

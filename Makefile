@@ -1,0 +1,45 @@
+# Every target does its own set-up, in .venv. It needs Python 3.11 or newer.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+export OPENBLAS_NUM_THREADS := 1
+
+DEMO := runs/demo
+BENCHMARKS := $(filter-out __init__ peers timing,$(basename $(notdir $(wildcard benchmarks/*.py))))
+
+.PHONY: demo test lint validate benchmarks browser
+
+demo: .venv/with-all
+	anisoinv synth $(DEMO) --spacing-deg 20 --overwrite
+	mpirun -n 2 anisoinv run $(DEMO)/azimuthal.yaml --overwrite
+	anisoinv compare $(DEMO)/azimuthal.h5 $(DEMO)/truth.csv --depths 100,200,300,400,550
+	anisoinv plot map $(DEMO)/azimuthal.h5 --depths 100 -o $(DEMO)/fast-axes.png
+	anisoinv report $(DEMO)/azimuthal.h5 -o $(DEMO)/report.html
+
+test: .venv/with-test browser
+	pytest -q -n 2 --dist worksteal
+
+lint: .venv/with-test
+	ruff check .
+	ruff format --check .
+	mypy
+
+validate: .venv/with-test
+	pytest -m validate -s
+
+benchmarks: .venv/with-all .venv/with-benchmark
+	for name in $(BENCHMARKS); do python -m benchmarks.$$name || exit 1; done
+
+# The report's test needs Chromium. Only root can install it; without it, that test skips.
+browser:
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq \
+	     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium >/dev/null; } \
+	|| echo "Chromium is not installed: the report will not be tested in a browser."
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
