@@ -6,7 +6,7 @@ chain then moves among layerings almost as if the values had been integrated out
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -33,7 +33,8 @@ from anisoinv.samplers.rjmcmc.moves import (
 )
 from anisoinv.samplers.rjmcmc.surrogate import Surrogate
 
-_OLD, _NEW = np.arange(2)  # not Python integers, for each of which numba compiles anew
+# Not Python integers, for each of which numba would compile a function anew.
+_OLD, _NEW = cast(list[int], np.arange(2))
 _REDRAW_CHANCE = 0.9  # the rest keep a chain moving where the Gaussian lies outside the prior
 _REACH = 3  # a redraw takes in fewer than this many further layers on each side
 _STEPS_BETWEEN_SWAPS = 20
@@ -188,7 +189,7 @@ def _evaluate(prior: LayerPrior, surrogate: Surrogate, model: Model, work: Works
     _copy(surrogate.origin, work.sums[_OLD])
     for layering in range(model.layers.size):
         count = model.layers[layering]
-        _fill_columns(prior, surrogate, model, layering, np.int64(0), count, work.columns[_OLD])
+        _fill_columns(prior, surrogate, model, layering, 0, count, work.columns[_OLD])
         _add_layers(work.columns[_OLD], model.values[layering, :count], 1.0, work.sums[_OLD])
     _find_misfits(surrogate, work, _OLD)
 

@@ -1,5 +1,6 @@
 """One `rjmcmc` job, whatever its study: from the config to a problem, and on to the archive."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -9,6 +10,7 @@ from scipy.linalg import block_diag
 
 from anisoinv.archive.schema import SAMPLE_AXES, Result, Variable
 from anisoinv.arrays import Floats, Integers
+from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
 from anisoinv.runner.stage import JobContext
 from anisoinv.samplers.diagnostics import pile_up
@@ -19,6 +21,8 @@ from anisoinv.studies.config.base import StudyConfig
 from anisoinv.studies.config.basis import Voronoi
 from anisoinv.studies.covariance import whitener
 from anisoinv.studies.methods.rjmcmc import Noise, Rjmcmc
+
+log = logging.getLogger(__name__)
 
 _WATCHED_DEPTHS = 30
 _PREDICTIONS = 100
@@ -49,7 +53,7 @@ class Inversion(NamedTuple):
     predicted_std: Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Misfit:
     """The problem as the sampler sees it."""
 
@@ -87,10 +91,18 @@ class VoronoiJobs:
     bound: float
     units: str
 
+    def __post_init__(self) -> None:
+        basis = self.basis
+        if basis.min_layers > basis.max_layers:
+            raise InputError(f"basis.min_layers must be at most max_layers, {basis.max_layers}")
+        if self.noise != self.method.noise:
+            log.warning("with `likelihood: reduced` the noise levels are fixed, not sampled")
+
     @property
     def noise(self) -> Noise:
         """A free level would undo the reduced likelihood, which only widens the errors."""
-        return Noise(levels="fixed") if self.config.likelihood == "reduced" else self.method.noise
+        reduced = self.config.likelihood == "reduced"
+        return Noise.model_validate({"levels": "fixed"}) if reduced else self.method.noise
 
     @property
     def watched_km(self) -> Floats:
@@ -159,7 +171,7 @@ class VoronoiJobs:
         found = sample_layers(
             problem, prior, schedule, context.rng, watch=self.watched_km, checkpoints=context
         )
-        kept = Model._make(map(self.method.thin, found.models))
+        kept = Model._make(self.method.thin(np.asarray(array)) for array in found.models)
         places = list(np.ndindex(kept.noise.shape[:2]))
         places = places[:: -(-len(places) // _PREDICTIONS)]
         predictions = np.full((len(places), *observed.shape), np.nan)
