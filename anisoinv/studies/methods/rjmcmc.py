@@ -7,10 +7,13 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from anisoinv.arrays import Integers
+from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
+from anisoinv.runner.stage import JobContext
+from anisoinv.samplers.problem import Problem
 from anisoinv.samplers.rjmcmc.sampler import Schedule
 from anisoinv.studies.config.base import Section
-from anisoinv.studies.methods.base import Method
+from anisoinv.studies.methods.base import Draws, Method
 
 
 class Noise(Section):
@@ -96,6 +99,9 @@ class Rjmcmc(Method):
 
     def schedule(self) -> Schedule:
         return Schedule(**{field.name: getattr(self, field.name) for field in fields(Schedule)})
+
+    def sample(self, problem: Problem, context: JobContext) -> Draws:
+        raise InputError("rjmcmc needs the layers of a study: for a fixed set of unknowns use mcmc")
 
     def describe(self) -> str:
         ladder = f" at {self.temperatures} temperatures" if self.temperatures > 1 else ""

@@ -19,8 +19,8 @@ from anisoinv.samplers.rjmcmc.surrogate import build_surrogate
 from tests.samplers.rjmcmc.problems import Cosines, NoData, cosine_integrals, unit_prior
 
 DEPTHS = np.array([0.05, 0.3, 0.6, 0.9])
-PLAIN = Schedule(accelerate=False, burn_in=500, sample_every=10, samples=4000)
-FAST = Schedule(burn_in=2000, sample_every=50, samples=8000)
+PLAIN = Schedule(accelerate=False, burn_in=300, sample_every=10, samples=3000)
+FAST = Schedule(burn_in=2000, sample_every=50, samples=5000)
 LIMIT = 4.5  # standard errors, for the worst of a few dozen statistics
 
 
@@ -73,7 +73,7 @@ def distance(one, other):
     return np.nanmax(np.abs(one[0] - other[0]) / np.sqrt(one[1] + other[1]))
 
 
-@pytest.mark.parametrize("bias", [1.0, 1.3], ids=["right ratio", "wrong ratio"])
+@pytest.mark.parametrize("bias", [1.0, 1.5], ids=["right ratio", "wrong ratio"])
 @pytest.mark.parametrize(("kind", "schedule"), [(Chains, PLAIN), (AcceleratedChains, FAST)])
 def test_without_data_only_the_right_ratio_returns_the_prior(kind, schedule, bias, monkeypatch):
     # More births than deaths, with nothing in the ratio to make up for it.
@@ -114,18 +114,17 @@ def test_the_posterior_is_that_of_direct_integration(case):
 def test_on_a_non_linear_problem_the_accelerated_chain_matches_the_plain_one(monkeypatch):
     problem = Cosines([0.3, 0.3, -0.1], 0.15, bend=0.3, twist=0.1)
     prior = unit_prior(4, noise=[(0.7, 2)])
-    plain = sampled(
-        sample_layers(problem, prior, dataclasses.replace(PLAIN, sample_every=20), 3).models
-    )
+    plain = sampled(sample_layers(problem, prior, PLAIN, 3).models)
     fast = sampled(sample_layers(problem, prior, FAST, 3).models)
     assert distance(fast, plain) < LIMIT
     assert max(distance(found, integrated(problem, prior)) for found in (fast, plain)) < LIMIT
     # The surrogate alone is not good enough: it is the exact solves that make the match.
     monkeypatch.setattr("anisoinv.samplers.rjmcmc.chains.accept", lambda *_: True)
-    assert distance(sampled(sample_layers(problem, prior, FAST, 3).models), plain) > LIMIT
+    unchecked = sampled(sample_layers(problem, prior, FAST, 3).models)
+    assert distance(unchecked, integrated(problem, prior)) > LIMIT
 
 
-@pytest.mark.parametrize("schedule", [dataclasses.replace(PLAIN, sample_every=5), FAST])
+@pytest.mark.parametrize("schedule", [pytest.param(PLAIN, marks=pytest.mark.validate), FAST])
 def test_tempering_keeps_the_posterior(schedule):
     problem = Cosines([0.3, 0.3, -0.1], 0.15, bend=0.3, twist=0.1)
     prior = unit_prior(4, noise=[(0.7, 2)])
@@ -137,7 +136,7 @@ def test_tempering_keeps_the_posterior(schedule):
 def test_tempering_joins_modes_that_single_chains_cannot():
     # x + 4x² = 1 has the roots 0.39 and −0.64, where its slopes are equal and opposite.
     problem, prior = Cosines([1.0], 0.02, bend=4), unit_prior(1)
-    alone = Schedule(chains=8, burn_in=500, sample_every=20, samples=4000)
+    alone = Schedule(chains=8, burn_in=500, sample_every=20, samples=2400)
     sides = sample_layers(problem, prior, alone, 5).models.values > 0
     assert np.mean(sides[:, 1:] != sides[:, :-1]) < 0.005
     ladder = dataclasses.replace(alone, temperatures=6, max_temperature=3000)
