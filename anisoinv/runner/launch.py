@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -79,6 +80,8 @@ def start_mpi() -> Any:
             raise InputError(f"this was started with PMIx, which the mpich wheel lacks. {remedy}")
         _end_step_if_killed()
         mpi.Init_thread(mpi.THREAD_SERIALIZED)
+        mpi.COMM_WORLD.Barrier()
+        _unlink_shared_memory()
     world = mpi.COMM_WORLD
     if tasks not in (None, world.size):
         raise InputError(
@@ -99,6 +102,17 @@ def _end_step_if_killed() -> None:
             script = 'trap "" INT TERM USR1; read -r line || scancel --signal=KILL "$0"'
             guard = subprocess.Popen(["sh", "-c", script, step], stdin=subprocess.PIPE)
             atexit.register(guard.communicate, b"\n")
+
+
+def _unlink_shared_memory() -> None:
+    """Take away the names of the segments that MPICH has mapped, so that a kill leaves none behind.
+
+    MPICH 5 names them after the job step. A requeued job has the same step, and would crash or hang
+    in ``MPI_Init`` on what it found in its predecessor's segment.
+    """
+    with suppress(OSError):
+        for name in re.findall(r"/dev/shm/mpich_shm_\w+", Path("/proc/self/maps").read_text()):
+            Path(name).unlink(missing_ok=True)
 
 
 def _has_mpich_wheel() -> bool:

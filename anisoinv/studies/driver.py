@@ -75,7 +75,7 @@ def run_study(config: StudyConfig, study: Study, options: Options, team: Team) -
     )
 
 
-def provenance(config: StudyConfig, study: Study) -> Provenance:
+def provenance(config: StudyConfig, study: Study, *more_input: Path) -> Provenance:
     """Files count by their content, so a study can be moved and still be resumed."""
     settings = config.model_dump(mode="json", by_alias=True)
     paths = [
@@ -83,4 +83,5 @@ def provenance(config: StudyConfig, study: Study) -> Provenance:
         for key, value in leaves(settings)
         if isinstance(value, str) and (value.startswith("/") or value.split("/")[0] in DATASETS)
     ]
-    return Provenance(settings, map(Path, study.input_files), immaterial=["metadata", *paths])
+    files = map(Path, [*study.input_files, *more_input])
+    return Provenance(settings, files, immaterial=["metadata", *paths])

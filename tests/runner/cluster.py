@@ -28,6 +28,7 @@ SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=2
 KillWait=2
+FirstJobId={first_job}
 MailProg=/bin/true
 StateSaveLocation={folder}
 SlurmdSpoolDir={folder}/spool
@@ -40,20 +41,17 @@ PartitionName=main Nodes=ALL Default=YES DefMemPerCPU=1000
 
 class Cluster:
     def __init__(self, config):
-        # With UCX, which is its default, the mpich wheel now and then fails to start under srun.
-        network = {"MPIR_CVAR_CH4_NETMOD": "ofi", "FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo"}
-        self.environment = environment(SLURM_CONF=str(config), **network)
+        self.environment = environment(SLURM_CONF=str(config))
 
     def call(self, *command, check=True, **options):
         options |= {"env": self.environment, "capture_output": True, "text": True, "timeout": 300}
         return subprocess.run([str(word) for word in command], check=check, **options)
 
-    def submit(self, script, *arguments):
+    def submit(self, script, meanwhile=lambda: None):
         """Run a script until it has left the queue. Gives the text of its logs."""
-        job = self.call(
-            "sbatch", "--parsable", script, *arguments, cwd=script.parent
-        ).stdout.strip()
+        job = self.call("sbatch", "--parsable", script, cwd=script.parent).stdout.strip()
 
+        meanwhile()
         hurried = set()
 
         def gone():
@@ -89,7 +87,8 @@ def one_node_cluster(folder):
         pytest.skip(f"needs a host whose name stands for 127.0.0.1, which {host} does not")
     config = folder / "slurm.conf"
     settings = {"host": host.split(".")[0], "user": getpass.getuser(), "ports": _free_ports()}
-    config.write_text(CONFIG.format(folder=folder, **settings))
+    # MPICH names shared memory after the job, so clusters on one machine must differ in these.
+    config.write_text(CONFIG.format(folder=folder, first_job=10 * os.getpid(), **settings))
     (folder / "spool").mkdir()
     cluster = Cluster(config)
     with ExitStack() as stack:

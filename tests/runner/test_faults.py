@@ -6,6 +6,7 @@ import os
 import signal
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -82,6 +83,20 @@ def test_a_signal_to_one_rank_stops_all(toy):
     assert "b-3" in study.jobs("resume")
     assert len(study.jobs()) == 24
     study.assert_as_unbroken()
+
+
+@needs_mpi
+def test_a_kill_could_leave_no_shared_memory_behind(toy):
+    study = toy()
+    study.fault("a-0", "hang")
+    study.start(ranks=2)
+    wait_until(study.diary)
+    maps = Path(f"/proc/{study.diary()[0][1]}/maps")
+    lines = maps.read_text().splitlines() if maps.exists() else []
+    segments = [line for line in lines if "/mpich_shm_" in line]
+    if not segments:
+        pytest.skip("this MPI names no shared memory")
+    assert all(line.endswith("(deleted)") for line in segments)
 
 
 def test_a_killed_job_resumes_from_its_last_checkpoint(toy):

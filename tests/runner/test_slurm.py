@@ -97,6 +97,6 @@ def test_a_killed_task_ends_the_step(toy, cluster, victim, options):
     study.fault(victim, "SIGKILL")
     command = "srun", "-n2", "--mpi=pmi2", *options, *TOY, "run", study.config
     assert cluster.call(*command, check=False).returncode != 0
-    assert current_outcomes(study.output).count(Status.DONE) >= 7
+    assert current_outcomes(study.output).count(Status.DONE) >= len(study.jobs()) - 1 >= 4
     assert cluster.call(*command).returncode == 0
     study.assert_as_unbroken()
