@@ -1,10 +1,12 @@
 """``anisoinv analyse``, ``anisoinv compare`` and ``anisoinv appraise``."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from anisoinv.cli.run import JOBS_FAILED
 from anisoinv.cli.selection import (
     Above,
     ArchiveArgument,
@@ -25,6 +27,8 @@ from anisoinv.cli.selection import (
     words,
 )
 from anisoinv.errors import InputError
+
+log = logging.getLogger(__name__)
 
 analyse = typer.Typer(
     name="analyse",
@@ -213,6 +217,29 @@ def plate_motion(
 
 
 @analyse.command()
+@with_map_options
+def splitting(
+    archive: ArchiveArgument,
+    top: Annotated[float | None, option("--top", "KM", "Leave out what lies above.")] = None,
+    bottom: Annotated[float | None, option("--bottom", "KM", "Leave out what lies below.")] = None,
+    output: TableOutput = None,
+    plot: Plot = None,
+    view: Any = None,
+) -> None:
+    """The delay and the fast direction of vertical shear waves that the model predicts."""
+    from anisoinv.posterior.results import posterior_of
+
+    with _open(archive) as results:
+        table, grid = results.splitting(top_km=top, bottom_km=bottom), posterior_of(results).grid
+    _give(table, output, plot)
+    if plot:
+        with drawing(plot) as figure:
+            from anisoinv.plots import atlas, maps
+
+            maps.draw_maps(figure, grid, [atlas.splitting_map(table)], view)
+
+
+@analyse.command()
 def spectrum(
     archive: ArchiveArgument,
     quantity: QuantityName = None,
@@ -315,4 +342,45 @@ def compare(
             draw_maps(figure, pair.posterior.grid, panels, replace(view, across=view.across or 3))
 
 
-COMMANDS = [analyse, compare]
+def appraise(
+    archive: Annotated[
+        Path, typer.Argument(help="Run with method.keep_ensemble.", show_default=False)
+    ],
+    output: Annotated[Path, typer.Argument(help="The new archive.", show_default=False)],
+    resamples: Annotated[int | None, option("--resamples", "N", "Sweeps of the appraisal.")] = None,
+    keep_draws: Annotated[
+        int | None, option("--keep-draws", "N", "Draws stored for each job.")
+    ] = None,
+    draws: Annotated[str | None, option("--draws", "KIND", "joint or marginal.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard OUTPUT first.")] = False,
+) -> None:
+    """Appraise stored NA ensembles again, without a new search, into a new archive.
+
+    Like `run`, it resumes, and uses the ranks that mpirun or srun gives it.
+    """
+    from anisoinv.archive.reader import count_failures
+    from anisoinv.posterior.fit import fit_text
+    from anisoinv.runner.run import Options
+    from anisoinv.runner.team import Team
+    from anisoinv.studies.reappraisal import reappraise_archive
+
+    given = {"resamples": resamples, "keep_draws": keep_draws, "draws": draws}
+    settings, team = (
+        {key: value for key, value in given.items() if value is not None},
+        Team.as_launched(),
+    )
+    with team.agree(lambda: _open(archive)) as old:
+        reappraise_archive(old, output, settings, Options(overwrite=overwrite), team)
+
+    def conclude() -> int:
+        with _open(output) as new:
+            print(f"{fit_text(new)}\nArchive: {output}", flush=True)
+        if failures := count_failures(output):
+            log.warning(f"{failures} jobs failed: `anisoinv status {output}` says why")
+        return failures
+
+    if team.lead(conclude):
+        raise typer.Exit(JOBS_FAILED)
+
+
+COMMANDS = [analyse, compare, appraise]

@@ -204,7 +204,7 @@ def marginals(
         names = words(quantity) or ([posterior.fields[0]] if pairs and not depths else [])
         chosen = unknowns(posterior, cell, names, depth_list(depths), words(only))
         (draw_pairs if pairs else draw_marginals)(figure, chosen)
-        figure.suptitle(posterior.grid.name(cell))
+        figure.suptitle(posterior.place(cell))
 
 
 @plot.command()
@@ -224,7 +224,7 @@ def traces(
         draw_traces(
             figure, unknowns(posterior, cell, words(quantity), depth_list(depths), words(only))
         )
-        figure.suptitle(posterior.grid.name(cell))
+        figure.suptitle(posterior.place(cell))
 
 
 @plot.command()
@@ -245,7 +245,7 @@ def layers(archive: ArchiveArgument, at: At = None, output: Output = None) -> No
 
         cell = posterior.solved_cell(*place(posterior, at))
         draw_layers(figure, posterior, cell)
-        figure.suptitle(posterior.grid.name(cell))
+        figure.suptitle(posterior.place(cell))
 
 
 @plot.command()
@@ -272,6 +272,15 @@ def fit(
             fits.draw_cell_fit(figure, posterior, posterior.solved_cell(*place(posterior, at)))
         else:
             fits.draw_misfit(figure, posterior)
+
+
+@plot.command()
+def separation(archive: ArchiveArgument, at: At = None, output: Output = None) -> None:
+    """What inverting Love and Rayleigh waves apart does to one cell's velocities."""
+    with _figure("separation", archive, output, "depth") as (figure, posterior):
+        from anisoinv.plots.fit import draw_separation
+
+        draw_separation(figure, posterior, posterior.solved_cell(*place(posterior, at)))
 
 
 @plot.command()

@@ -35,8 +35,8 @@ def read_regions(path: Path, key: Path | None = None) -> Regions:
     """
     text = Text(path)
     names = _read_key(key) if key else {}
-    first, last = (text.fields(line) for line in text.content[[0, -1]])
-    if (first and first[0].startswith("{")) or any(text.line(line).lstrip().startswith(">") for line in text.content):
+    last = text.fields(text.content[-1])
+    if any(text.line(line).lstrip().startswith(("{", ">")) for line in text.content):
         pieces = _polygons(path)
     elif {"latitude", "longitude"} <= named_columns(text, _LABEL_COLUMNS):
         pieces = _table(text)

@@ -124,15 +124,14 @@ def plate_maps(posterior: Posterior, angles: Mapping[str, NDArray]) -> list[Pane
     return [replace(panel, bars=[*panel.bars, arrows]) for panel in maps]
 
 
+def splitting_map(table: Mapping[str, Floats]) -> Panel:
+    bars = _bars(table, "delay_s", fans=True, max_error_deg=None)
+    return Panel("Predicted splitting, ± 1σ", describe("delay_s"), table["delay_s"], bars)
+
+
 def pair_maps(pair: Pair, other_name: str) -> list[Panel]:
     """For each level, the first quantity of both models and their difference."""
-    name, maps = (
-        next(
-            (n for n in ("dlnvs", "2psi") if n in pair.ours and len(pair.ours) > 3),
-            next(iter(pair.ours)),
-        ),
-        [],
-    )
+    name, maps = "dlnvs" if "dlnvs" in pair.ours else next(iter(pair.ours)), []
     for level, ours, theirs in zip(pair.levels, pair.ours[name], pair.theirs[name], strict=True):
         shown, known = name, np.isfinite(ours + theirs)
         if describe(name).centre is None and not spin_of(name) and known.any():
@@ -169,7 +168,12 @@ def draw_coverage(
     """The paths through each node, with events and stations, and the correlation lengths."""
     columns = posterior.summary(np.array([level]))
     names = ["path_count", *(name for name in columns if name.startswith("correlation_length"))]
-    maps = [Panel("", describe(name), columns[name][:, 0]) for name in names]
+    maps = []
+    for name in names:
+        values = columns[name][:, 0]
+        is_uniform = np.isfinite(values).any() and np.nanmax(values) <= 1.0001 * np.nanmin(values)
+        heading = f"{np.nanmax(values):.0f} everywhere" if is_uniform else ""
+        maps.append(Panel(heading, describe(name), values))
     canvas, axes = draw_maps(figure, posterior.grid, maps, options)
     for end, marker, colour, size in (("event", ".", LINES[1], 2), ("station", "^", INK, 5)):
         place = (

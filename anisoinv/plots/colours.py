@@ -31,7 +31,7 @@ _RGB_FROM_CONES = np.array(
 
 
 def colour_table(scale: str, size: int = 255) -> Floats:
-    """The sRGB colours (size, 3) of ``sequential``, ``density``, ``diverging`` or ``cyclic``."""
+    """The sRGB colours (size, 3) of a scale: sequential, pale, density, diverging or cyclic."""
     position = np.linspace(0, 1, size)
     if scale == "cyclic":
         return _srgb(0.72 + 0.07 * np.cos(2 * np.pi * (position - 0.2)), 0.115, 25 + 360 * position)
@@ -44,8 +44,9 @@ def colour_table(scale: str, size: int = 255) -> Floats:
         return _srgb(
             1 - 0.62 * position, 0.115 * np.sin(0.62 * np.pi * position), 215 + 50 * position
         )
+    position *= 0.62 if scale == "pale" else 1
     chroma = 0.025 + 0.085 * np.sin(0.7 * np.pi * position)
-    return _srgb(0.98 - 0.56 * position, chroma, 100 + 170 * position)
+    return _srgb(0.98 - 0.52 * position, chroma, 100 + 170 * position)
 
 
 def _srgb(lightness: Floats, chroma: ArrayLike, hue_deg: Floats) -> Floats:

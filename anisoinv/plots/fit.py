@@ -5,14 +5,13 @@ from itertools import product
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
 from anisoinv.plots.colours import INK, LINES
 from anisoinv.plots.maps import Bars, Panel
-from anisoinv.plots.style import legend_below, panels, title
+from anisoinv.plots.style import label_periods, legend_below, panels, title
 from anisoinv.posterior.circular import axis_deg
 from anisoinv.posterior.depth import DepthPosterior
 from anisoinv.posterior.dispersion_maps import (
@@ -24,6 +23,7 @@ from anisoinv.posterior.dispersion_maps import (
 )
 from anisoinv.posterior.fit import Fit, chi2_by_mode, fits
 from anisoinv.posterior.quantities import describe
+from anisoinv.studies.profiles import reference_model
 
 
 def draw_cell_fit(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
@@ -65,7 +65,7 @@ def draw_cell_fit(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
         axes[:count],
         [f"χ² per datum: {np.nanmean(chi2_by_mode(fit, np.ones(1))):.2f}" for fit in found],
     )
-    figure.suptitle(f"{posterior.grid.name(cell)}: data (dots) and predictions (lines), each ± 1σ")
+    figure.suptitle(f"{posterior.place(cell)}: data (dots) and predictions (lines), each ± 1σ")
     legend_below(figure, axes, 7)
 
 
@@ -78,6 +78,23 @@ def draw_misfit(figure: Figure, posterior: DepthPosterior) -> None:
         panel.axhline(1, color=INK, linewidth=0.4)
     axes[0].set(ylabel="χ² per datum, mean over cells", ylim=(0, None))
     title(axes, [fit.quantity.symbol for fit in found])
+    legend_below(figure, axes, 7)
+
+
+def draw_separation(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
+    """Velocities as the separate inversions compute them, less those of the anisotropic model."""
+    from anisoinv.studies.radial.separation import separation_error  # it loads the solver
+
+    archive = posterior.archive
+    found = fits(archive, np.array([cell]))
+    axes = panels(figure, len(found), 2, (3.3, 2.4), sharey=True)
+    for fit, panel in zip(found, axes, strict=True):
+        shift = separation_error(archive, cell, reference_model(archive, cell), fit.modes)
+        _by_period(panel, fit.modes, shift / fit.error[0])
+        panel.axhspan(-1, 1, color=INK, alpha=0.07, linewidth=0)
+    axes[0].set_ylabel("Separate − anisotropic, in data errors")
+    title(axes, [fit.quantity.symbol for fit in found])
+    figure.suptitle(posterior.place(cell))
     legend_below(figure, axes, 7)
 
 
@@ -141,7 +158,7 @@ def draw_azimuths(figure: Figure, posterior: MapsPosterior, node: int, levels: I
     values = 100 * np.array([summary[f"{part}{spin}psi"][0] for part, spin in terms]).T
     errors = 100 * np.array([summary[f"err{spin}psi"][0] for _, spin in terms]).T
     if np.isnan(values).all():
-        raise InputError(f"no path of these modes covers {posterior.grid.name(node)}")
+        raise InputError(f"no path of these modes covers {posterior.place(node)}")
     signs = np.array(list(product((-1, 1), repeat=len(terms))))
     axes = panels(figure, levels.size, 3, (2.6, 2.1), sharex=True, sharey=True)
     for panel, value, error in zip(axes, values, errors, strict=True):
@@ -157,7 +174,7 @@ def draw_azimuths(figure: Figure, posterior: MapsPosterior, node: int, levels: I
         panel.set(xticks=range(0, 181, 45), xlim=(0, 180), xlabel="Azimuth (°)", ylabel="δc/c (%)")
         panel.label_outer()
     title(axes, [posterior.level_name(level) for level in levels])
-    figure.suptitle(posterior.grid.name(node))
+    figure.suptitle(posterior.place(node))
     legend_below(figure, axes)
 
 
@@ -195,10 +212,6 @@ def _branch_style(modes: Modes, members: Integers) -> dict:
 
 def _period_axis(axes: Axes, period_s: Floats) -> None:
     axes.set_xlabel("Period (s)")
-    if period_s.max() > 8 * period_s.min():
+    if period_s.max() > 3 * period_s.min():
         axes.set_xscale("log")
-        axes.xaxis.set(
-            major_locator=LogLocator(subs=(1, 2, 5)),
-            major_formatter=ScalarFormatter(),
-            minor_formatter=NullFormatter(),
-        )
+        label_periods(axes.xaxis, period_s)

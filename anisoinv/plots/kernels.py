@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from anisoinv.arrays import Floats
 from anisoinv.earth.model import EarthModel
@@ -13,20 +12,12 @@ from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
 from anisoinv.modes.solve import Kernels, kernels
 from anisoinv.plots.colours import INK, colour_table
-from anisoinv.plots.style import colour_map, depth_axis, panels, title
+from anisoinv.plots.style import colour_map, depth_axis, label_periods, panels, title
 from anisoinv.posterior.dispersion_maps import branch_code, branches
 from anisoinv.posterior.quantities import require_one_of
 
-_SYMBOLS = {
-    "vsv": "Vsv",
-    "vsh": "Vsh",
-    "vs": "Vs",
-    "xi": "ξ",
-    "density": "ρ",
-    "G": "G/L",
-    "B": "B/A",
-    "H": "H/F",
-}
+_SYMBOLS = {"vsv": "ln Vsv", "vsh": "ln Vsh", "vs": "ln Vs", "xi": "ln ξ", "density": "ln ρ"}
+_SYMBOLS |= {"G": "(G/L)", "B": "(B/A)", "H": "(H/F)"}
 #: The kernels are shown down to where this share of the deepest mode's lies above.
 _SHOWN_SHARE = 0.985
 
@@ -55,7 +46,7 @@ def draw_kernels(
     bottom_km: float | None,
     image: bool,
 ) -> None:
-    """The model, and a panel for each branch and parameter: a curve for each period, or an image."""
+    """The model, and for each branch and parameter a curve for each period, or an image."""
     found = kernels(model, modes)
     every = sensitivities(model, found)
     for name in names:
@@ -78,7 +69,8 @@ def draw_kernels(
     )
     for panel, (members, name) in zip(axes[1:], pairs, strict=True):
         values, period = 1000 * every[name][members][:, shown], modes.period_s[members]
-        label = f"∂ln {'U' if modes.kind[members[0]] == 'group' else 'c'}/∂{'' if name in 'GBH' else 'ln '}{_SYMBOLS.get(name, name)}\n(per 1000 km)"
+        velocity = "U" if modes.kind[members[0]] == "group" else "c"
+        label = f"∂ln {velocity}/∂{_SYMBOLS.get(name, 'ln ' + name)}\n(per 1000 km)"
         if image:
             most = np.quantile(np.abs(values), 0.995) or 1
             mesh = panel.pcolormesh(
@@ -107,11 +99,7 @@ def draw_kernels(
         bar = figure.colorbar(
             periods, ax=axes, label="Period (s)", shrink=min(0.7, 4 / len(axes)), pad=0.02
         )
-        bar.ax.yaxis.set(
-            major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)),
-            major_formatter=ScalarFormatter(),
-            minor_formatter=NullFormatter(),
-        )
+        label_periods(bar.ax.yaxis, modes.period_s)
 
 
 def _draw_model(axes: Axes, model: EarthModel, bottom_km: float) -> None:

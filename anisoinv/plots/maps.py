@@ -12,6 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
 from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from anisoinv.arrays import Floats
 from anisoinv.errors import InputError
@@ -310,8 +311,10 @@ def colour_bar(
         pad=0.03 / len(rows),
         extend=("neither", "min", "max", "both")[beyond],
     )
-    gaps = "; grey: no value" if np.isnan(values).any() else ""
+    gaps = "; grey: no value" if location == "bottom" and np.isnan(values).any() else ""
     bar.set_label(quantity.label + gaps)
     bar.outline.set_linewidth(0.4)  # type: ignore[operator]
     if quantity.scale == "cyclic":
         bar.set_ticks(np.linspace(low, high, 5).tolist())
+    else:
+        bar.locator = MaxNLocator(6, steps=[1, 2, 5])

@@ -20,7 +20,7 @@ from anisoinv.samplers.diagnostics import effective_size, rhat
 from anisoinv.studies.profiles import cell_basis
 
 _FILL = "#9dbfdd"
-_BINS = 30
+_BINS = 25
 _MOST_PAIRED = 13
 _LEVELS = (0.99, 0.9, 0.6)
 
@@ -107,7 +107,7 @@ def _at_depths(
                     Unknown(f"{meaning.label}\n{depth:g} km", samples, limits, bool(meaning.limits))
                 )
     if not unknowns:
-        raise InputError(f"{posterior.grid.name(cell)} has no samples of this at these depths")
+        raise InputError(f"{posterior.place(cell)} has no samples of this at these depths")
     return unknowns
 
 
@@ -138,7 +138,7 @@ def draw_pairs(figure: Figure, unknowns: list[Unknown]) -> None:
     count = len(unknowns)
     if not 2 <= count <= _MOST_PAIRED:
         raise InputError(
-            f"pairs take 2 to {_MOST_PAIRED} unknowns, not {count}: choose with --quantity and --only"
+            f"pairs take 2 to {_MOST_PAIRED} unknowns, not {count}: choose with --only"
         )
     side = min(WIDTH_INCH, 1.0 + 1.3 * count)
     figure.set_size_inches(side, side)
@@ -171,7 +171,7 @@ def _pair(axes: Axes, across: Unknown, up: Unknown) -> None:
     both = np.isfinite(across.samples + up.samples)
     limits = across.limits, up.limits
     counts, x, y = np.histogram2d(across.samples[both], up.samples[both], _BINS, limits)
-    smooth = gaussian_filter(counts.T, 1.0)
+    smooth = gaussian_filter(counts.T, 3.2 * both.sum() ** (-1 / 9))
     axes.imshow(
         smooth,
         colour_map("density"),

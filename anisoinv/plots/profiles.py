@@ -30,7 +30,7 @@ def draw_profile(
     names: list[str],
     other_model: list[str],
 ) -> None:
-    """The posterior density of each quantity with depth. The files of another model are laid over it."""
+    """The posterior density of each quantity with depth, under the profiles of another model."""
     samples = posterior.profiles(cell, depth_km)
     means = posterior.statistics(samples)
     fields = (
@@ -48,7 +48,7 @@ def draw_profile(
     axes = panels(figure, len(names), 5, (1.9, 3.9), sharey=True)
     for name, panel in zip(names, axes, strict=True):
         meaning, values = describe(name), samples[name]
-        limits = meaning.limits or statistics.span(values)
+        limits = posterior.span(cell, name, values, depth_km)
         shown = np.array(limits) * meaning.factor
         mesh = panel.pcolormesh(
             np.linspace(*shown, 2 * _BINS + 1)[1::2],
@@ -84,7 +84,7 @@ def draw_profile(
     title(axes, [""] * len(axes))
     bar = figure.colorbar(mesh, ax=axes, shrink=0.45, aspect=25, pad=0.02, ticks=[0, 0.5, 1])
     bar.set_label("Density, over the largest at that depth")
-    figure.suptitle(posterior.grid.name(cell))
+    figure.suptitle(posterior.place(cell))
     legend_below(figure, axes)
 
 
@@ -199,4 +199,4 @@ def draw_basis(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
             color=line.get_color(),
         )
     depth_axis(axes, depth_km)
-    axes.set(xlabel="Basis function", title=posterior.grid.name(cell), xlim=(None, 1.27))
+    axes.set(xlabel="Basis function", title=posterior.place(cell), xlim=(None, 1.27))

@@ -86,8 +86,9 @@ def colour_limits(values: Floats, quantity: Quantity) -> tuple[float, float]:
         centre = middle if quantity.centre is None else quantity.centre
         half = float(np.quantile(np.abs(known - centre), 0.99)) or 0.01
         return centre - half, centre + half
-    low = 0.0 if 0 <= low < 0.5 * high else low
-    return (low, high) if high > low else (min(low, 0.0), high or 1.0)
+    if high - low <= 1e-6 * abs(high):  # uniform: in the middle of the scale
+        return (high - abs(high), high + abs(high)) if high else (0.0, 1.0)
+    return 0.0 if 0 <= low < 0.5 * high else low, high
 
 
 def bar_places(

@@ -10,9 +10,11 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullLocator
 
 from anisoinv.archive.files import replacing
 from anisoinv.errors import InputError
@@ -102,6 +104,14 @@ def depth_axis(axes: Axes, depth_km: np.ndarray) -> None:
     axes.set_ylim(bottom + margin, (0 if 0 < top < 0.1 * bottom else top) - margin)
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel("Depth (km)")
+
+
+def label_periods(axis: Axis, period_s: np.ndarray) -> None:
+    """Plain, round numbers along a logarithmic axis."""
+    steps = (1, 2, 5) if period_s.max() > 10 * period_s.min() else (1, 1.5, 2, 3, 4, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def legend_below(figure: Figure, axes: list[Axes], columns: int = 4) -> None:

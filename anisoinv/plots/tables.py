@@ -12,6 +12,7 @@ from anisoinv.plots.colours import INK, LINES
 from anisoinv.plots.style import depth_axis, legend_below, panels, title
 from anisoinv.posterior.depth import Event, prem_vs
 from anisoinv.posterior.dispersion_maps import branch_code, branches, mode_name
+from anisoinv.posterior.fields import spin_of
 from anisoinv.posterior.quantities import describe, probability
 from anisoinv.posterior.statistics import radial_quantities
 
@@ -62,10 +63,19 @@ def draw_rms(figure: Figure, table: Columns) -> None:
     axes, rows = panels(figure, 2, 2, _PANEL_INCH, sharey=True), _rows(table)
     curves = (
         ("amplitude", 100, "rms amplitude G/L (%)"),
-        ("gradient_deg_km", 1, "rms dΘ/dr (°/km)"),
+        ("gradient", 1, "rms dΘ/dr (°/km)"),
     )
     for panel, (name, factor, label) in zip(axes, curves, strict=True):
-        panel.plot(factor * rows[name], rows["depth_km"], color=LINES[1], label="mean model")
+        mean, error = factor * rows[name], 2 * factor * rows[f"{name}_std"]
+        _band(
+            panel,
+            rows["depth_km"],
+            mean,
+            mean - error,
+            mean + error,
+            color=LINES[1],
+            label="mean model, ± 2σ",
+        )
         band = (factor * rows[f"sampled_{name}{end}"] for end in ("", "_lower_95", "_upper_95"))
         _band(
             panel,
@@ -87,7 +97,7 @@ def draw_comparison(figure: Figure, table: Columns) -> None:
     )
     for name, top, bottom in zip(names, axes[: len(names)], axes[len(names) :], strict=True):
         rows, meaning = _rows(table, table["quantity"] == name), describe(name)
-        sizes = f"rms{' about the mean' * ('mean' in rows and np.isfinite(rows['mean']).any())}"
+        sizes = "rms" if spin_of(name) else "rms about the mean"
         sizes += f" ({meaning.shown_units})" if meaning.units else ""
         if by_depth:
             depth_km = rows["depth_km"]

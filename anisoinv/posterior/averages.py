@@ -10,11 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from anisoinv.arrays import Floats
+from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.formats.columns import Columns
 from anisoinv.formats.regions import Regions
-from anisoinv.posterior.circular import axis_deg, turn_deg
+from anisoinv.posterior.circular import turn_deg
 from anisoinv.posterior.depth import DepthPosterior, Event
 from anisoinv.posterior.statistics import quantiles, share
 from anisoinv.sphere.grids import Grid
@@ -75,27 +75,45 @@ def rms_profiles(posterior: DepthPosterior, depth_km: Floats, window_km: float =
     )
     depths, where = np.unique([depth_km, upper, lower], return_inverse=True)
     centre, above, below = where.reshape(3, -1)
-    # Along the last axis, the mean model comes first and the draws follow.
-    sums, covered = np.zeros((2, depth_km.size, 1 + _DRAWS)), np.zeros((2, depth_km.size, 1))
+    shape = 2, depth_km.size
+    covered, mean_square, variance = np.zeros((3, *shape))
+    sampled_squares = np.zeros((*shape, _DRAWS))
     for cell, samples, drawn in _draws(posterior, depths):
-        gc, gs = (
-            np.column_stack([samples[name].mean(axis=-1), samples[name][:, drawn]])
-            for name in ("gc", "gs")
-        )
-        power = gc**2 + gs**2
-        axes = np.where(power > 0, axis_deg(gc, gs), np.nan)
-        gradient = turn_deg(axes[below], axes[above]) / (lower - upper)[:, None]
-        squares = np.array([power[centre], gradient**2])
-        weight = posterior.grid.area[cell] * np.isfinite(squares[..., :1])
-        sums += weight * np.nan_to_num(squares)
+        gc, gs = samples["gc"], samples["gs"]
+        mean_gc, mean_gs = gc.mean(axis=-1, keepdims=True), gs.mean(axis=-1, keepdims=True)
+        power = (mean_gc**2 + mean_gs**2)[centre]
+        mean_turn, turns = _turns(mean_gc, mean_gs, below, above), _turns(gc, gs, below, above)
+        thickness = (lower - upper)[:, None]
+        squares = np.array([power, (mean_turn / thickness) ** 2])[..., 0]
+        # What each sample adds to those squares, to first order.
+        changes = [
+            2 * (mean_gc * gc + mean_gs * gs)[centre],
+            2 * mean_turn * turn_deg(mean_turn, turns) / thickness**2,
+        ]
+        weight = posterior.grid.area[cell] * np.isfinite(squares)
         covered += weight
+        mean_square += weight * np.nan_to_num(squares)
+        variance += weight**2 * np.nan_to_num(np.var(changes, axis=-1))
+        each = np.array([samples["amplitude"][centre], turns / thickness])[..., drawn]
+        sampled_squares += weight[..., None] * np.nan_to_num(each**2)
+    covered[covered == 0] = np.nan
+    rms = np.sqrt(mean_square / covered)
+    errors = np.sqrt(variance) / (2 * covered * np.where(rms > 0, rms, np.nan))
+    low, median, high = quantiles(
+        np.sqrt(sampled_squares / covered[..., None]), (_BAND[0], 50, _BAND[1])
+    )
     columns = {"depth_km": depth_km}
-    roots = np.sqrt(sums / np.where(covered > 0, covered, np.nan))
-    for name, rms in zip(("amplitude", "gradient_deg_km"), roots, strict=True):
-        low, median, high = quantiles(rms[:, 1:], (_BAND[0], 50, _BAND[1]))
-        columns |= {name: rms[:, 0], f"sampled_{name}": median}
-        columns |= {f"sampled_{name}_lower_95": low, f"sampled_{name}_upper_95": high}
+    for row, name in enumerate(("amplitude", "gradient")):
+        columns |= {name: rms[row], f"{name}_std": errors[row], f"sampled_{name}": median[row]}
+        columns |= {f"sampled_{name}_lower_95": low[row], f"sampled_{name}_upper_95": high[row]}
     return columns
+
+
+def _turns(gc: Floats, gs: Floats, start: Integers, end: Integers) -> Floats:
+    """The turn of the axis from some depths to others, in degrees."""
+    cosine = gc[start] * gc[end] + gs[start] * gs[end]
+    sine = gc[start] * gs[end] - gs[start] * gc[end]
+    return np.degrees(np.arctan2(sine, cosine)) / 2
 
 
 def _draws(

@@ -64,7 +64,7 @@ def plate_angles(
 
 
 def plate_angles_by_depth(angles: dict[str, np.ndarray], area: Floats) -> Columns:
-    """Columns (cell, depth) of `plate_angles`, averaged by area. Random axes give a mean angle of 45°."""
+    """Columns (cell, depth) of `plate_angles`, averaged by area."""
     known = np.isfinite(angles["angle_deg"])
     weight = area[:, None] * known
     total = np.where(known.any(axis=0), weight.sum(axis=0), np.nan)

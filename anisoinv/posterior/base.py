@@ -67,9 +67,13 @@ class Posterior(ABC):
             away = distance_deg(*point, self.grid.latitude[near], self.grid.longitude[near])[0]
             raise InputError(
                 f"{self} has no cell at {place_name(latitude, longitude)}; the nearest is "
-                f"{self.grid.name(near)}, {away:.3g}° away"
+                f"{self.place(near)}, {away:.3g}° away"
             )
         return cell
+
+    def place(self, cell: int) -> str:
+        """A cell's centre in words."""
+        return place_name(round(self.grid.latitude[cell], 2), round(self.grid.longitude[cell], 2))
 
     def blocks(self, levels: NDArray) -> Iterator[tuple[Integers, dict[str, Floats]]]:
         """The summary, a few cells at a time."""

@@ -77,8 +77,8 @@ def pair_with(
     shared = [field for field in ours if field in theirs]
     if not shared:
         raise InputError(
-            f"{posterior} has {', '.join(ours) or 'no results'} and {name} has {', '.join(theirs)}: "
-            "there is nothing to compare"
+            f"there is nothing to compare: {posterior} has {', '.join(ours) or 'no results'}, "
+            f"and {name} has {', '.join(theirs)}"
         )
     if quantity:
         shared = [require_one_of(quantity, shared, "the pair of models")]

@@ -29,6 +29,7 @@ _WORST = {
     "converged": np.ma.min,
     "fits": np.ma.min,
 }
+_MOHO_MARGIN_KM = 10.0
 _STEP_ONE = "step1"
 
 
@@ -134,7 +135,7 @@ class DepthPosterior(Posterior):
         cell = self.cell(latitude, longitude)
         if not self.has_samples[cell]:
             reason = self.archive.reasons.get((cell, 0), "its jobs are still to do")
-            raise InputError(f"{self} has no result at {self.grid.name(cell)}: {reason}")
+            raise InputError(f"{self} has no result at {self.place(cell)}: {reason}")
         return cell
 
     def chains(self, cell: int, depth_km: Floats) -> dict[str, Floats]:
@@ -161,6 +162,13 @@ class DepthPosterior(Posterior):
         if self.step_one and self.step_one.has_samples[cell]:
             found = {"vsv": self.step_one.profiles(cell, depth_km, by_chain)["vsv"]} | found
         return found
+
+    def span(self, cell: int, name: str, samples: Floats, depth_km: Floats) -> tuple[float, float]:
+        """The range of values to show of one of the `profiles`."""
+        if name in ("dlnvs", "xi"):  # across an uncertain Moho, these dwarf all the rest
+            below = depth_km > self.archive.read("reference/moho_km", cell=cell) + _MOHO_MARGIN_KM
+            samples = samples[below] if below.mean() > 0.7 else samples
+        return describe(name).limits or statistics.span(samples)
 
     def each_cell(self, depth_km: Floats) -> Iterator[tuple[int, dict[str, Floats]]]:
         """The samples of each cell that has any."""

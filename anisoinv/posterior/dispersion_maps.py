@@ -40,7 +40,8 @@ def branch_code(modes: Modes, index: int) -> str:
 def mode_name(modes: Modes, index: int) -> str:
     """Short enough for a title."""
     kind = " group" * (str(modes.kind[index]) == "group")
-    return f"{modes.wave[index].title()}{kind} n = {modes.overtone[index]}, {modes.period_s[index]:.4g} s"
+    wave, overtone = modes.wave[index].title(), modes.overtone[index]
+    return f"{wave}{kind} n = {overtone}, {modes.period_s[index]:.4g} s"
 
 
 def choose_modes(modes: Modes, codes: Sequence[str], owner: object) -> Integers:

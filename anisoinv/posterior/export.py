@@ -125,7 +125,7 @@ def _netcdf(
         "model_type": "3-D Tomography Earth Model",
         "model_subtype": subtype,
         "year": archive.attributes.get("created", "")[:4],
-        "summary": f"{subtype}: posterior means and their errors. Relative quantities are fractions.",
+        "summary": f"{subtype}: posterior means and errors; relative ones are fractions.",
         "history": f"exported from {archive.path.name} by anisoinv {packages.version('anisoinv')}",
         "comment": regular.remark,
         **archive.config.get("metadata", {}),
@@ -176,8 +176,8 @@ def _card(posterior: DepthPosterior, path: Path, at: tuple[float, float]) -> Non
     if posterior.is_azimuthal:
         log.info("a card has no azimuthal anisotropy: this is the cell's reference model")
     else:
-        from anisoinv.studies.radial.mean_model import mean_model  # it loads the solver
+        from anisoinv.studies.radial.models import PosteriorModels  # it loads the solver
 
-        model = mean_model(posterior.archive, cell, model)
+        model = PosteriorModels(posterior.archive, cell, model).mean()
     place = f"{posterior.grid.latitude[cell]:g} {posterior.grid.longitude[cell]:g}"
     write_card(path, model, f"anisoinv {posterior.archive.study} study at {place}")

@@ -17,7 +17,7 @@ class Quantity:
     units : str
         Those of the values. A ``fraction`` is shown in per cent.
     scale : str
-        ``sequential``, ``diverging`` or ``cyclic``.
+        ``sequential``, ``pale`` (its lighter part), ``diverging`` or ``cyclic``.
     centre : float, optional
         The neutral value of a diverging scale. If none, the middle of the values.
     limits : pair of float, optional
@@ -98,7 +98,9 @@ _QUANTITIES = {
     "converged": Quantity("Converged", "1 if all the cell's jobs converged", limits=(0, 1)),
     "fits": Quantity("Fits the data", "1 if all the cell's jobs fit their data", limits=(0, 1)),
     "change_deg": _angle("Change of fast axis", "angle between the fast axes at two depths"),
-    "angle_deg": _angle("Angle to plate motion", "angle between fast axis and plate motion"),
+    "angle_deg": replace(
+        _angle("Angle to plate motion", "angle between fast axis and plate motion"), scale="pale"
+    ),
     "delay_s": Quantity("Splitting delay", "delay of shear-wave splitting", "s"),
     "velocity_km_s": Quantity("Velocity", "isotropic velocity", "km/s", "diverging"),
     "dlnc": Quantity("δc/c", "velocity relative to the map's mean", "fraction", "diverging", 0),
@@ -130,7 +132,7 @@ def describe(column: str) -> Quantity:
         return _statistic(describe(match[1] + (match[3] or "")), match[2])
     if column.endswith("_moho_km"):
         moho, part = _QUANTITIES["moho_km"], column.removesuffix("_moho_km").title()
-        return replace(moho, symbol=f"{moho.symbol}, {part} inversion")
+        return replace(moho, symbol=f"Moho, {part}")
     words = re.sub(
         r" (isotropic|\dpsi)$", r", \1", column.removesuffix("_km").replace("_", " ")
     ).replace("psi", "ψ")

@@ -22,6 +22,7 @@ from anisoinv.posterior.depth import DepthPosterior, Event
 from anisoinv.posterior.dispersion_maps import MapsPosterior
 from anisoinv.posterior.export import export
 from anisoinv.posterior.plate_motion import DEFAULT_OUTLINES, DEFAULT_POLES, plate_motion
+from anisoinv.posterior.splitting import splitting
 
 PathLike = str | os.PathLike[str]
 #: Depths in km; for dispersion maps, modes such as ``"R0:50"`` or whole branches such as ``"L1"``.
@@ -156,8 +157,9 @@ class Results(Archive):
     def rms(self, depths: Levels = None, *, window_km: float = 20.0) -> Columns:
         """The rms over all cells of the amplitude, and of the turn of the axis with depth.
 
-        ``amplitude`` and ``gradient_deg_km`` are those of the mean model. The columns
-        ``sampled_...`` are the posterior's median and 95 % interval of the same two figures.
+        ``amplitude`` and ``gradient`` (°/km) are those of the mean model, each with a first-order
+        ``_std``. The columns ``sampled_...`` are the median and the 95 % interval of the same two
+        figures over sampled Earths, which count what the data leave unresolved too.
         """
         return averages.rms_profiles(self._depths, self._depths.levels(depths), window_km)
 
@@ -205,6 +207,13 @@ class Results(Archive):
         motion = plate_motion(grid.latitude, grid.longitude, os.fspath(poles), os.fspath(outlines))
         return posterior.rows(
             depth_km, axes.plate_angles(posterior, depth_km, motion, within_deg, max_axis_error_deg)
+        )
+
+    def splitting(self, *, top_km: float | None = None, bottom_km: float | None = None) -> Columns:
+        """The delay and the fast direction of a vertical shear wave in each cell, with errors."""
+        grid = self._depths.grid
+        return {"latitude": grid.latitude, "longitude": grid.longitude} | splitting(
+            self._depths, top_km, bottom_km
         )
 
     def spectrum(

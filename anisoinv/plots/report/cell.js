@@ -73,7 +73,7 @@ const branchColour = (data, branch) => data.lineColours[branch.overtone % data.l
 function drawByPeriod(data, canvas, modes, yLabel, { dot, error, line }) {
   const ends = modes.periods.flatMap((_, mode) => [dot(mode) - error(mode), dot(mode) + error(mode), line(mode)]);
   const [shortest, longest] = [Math.min(...modes.periods), Math.max(...modes.periods)];
-  const logX = longest > 8 * shortest;
+  const logX = longest > 3 * shortest;
   const x = logX ? [shortest / 1.1, longest * 1.1] : spanOf(modes.periods);
   const chart = new Chart(canvas, { x, y: spanOf(ends), xLabel: "Period (s)", yLabel, logX });
   for (const branch of modes.branches) {

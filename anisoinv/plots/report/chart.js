@@ -35,7 +35,7 @@ class Chart {
   /** `x` runs from left to right and `y` from bottom to top. Without `yLabel`, y has no numbers. */
   constructor(canvas, { x, y, xLabel, yLabel, logX = false }) {
     const pen = (this.pen = penFor(canvas));
-    const [left, right, top, bottom] = [yLabel ? 48 : 10, canvas.clientWidth - 8, 6, canvas.clientHeight - 36];
+    const [left, right, top, bottom] = [yLabel ? 48 : 10, canvas.clientWidth - 12, 6, canvas.clientHeight - 36];
     const scale = logX ? Math.log : (value) => value;
     this.box = [left, top, right - left, bottom - top];
     this.x = (value) => left + ((right - left) * (scale(value) - scale(x[0]))) / (scale(x[1]) - scale(x[0]));
@@ -44,7 +44,7 @@ class Chart {
     const frame = new Path2D();
     frame.rect(...this.box);
     const xTicks = logX
-      ? [1, 2, 5, 10, 20, 50, 100, 200, 500].filter((value) => value >= x[0] && value <= x[1])
+      ? [1, 2, 5, 10, 20, 50, 100, 200, 500, ...(x[1] < 12 * x[0] ? [7, 15, 35, 70, 150] : [])].filter((value) => value >= x[0] && value <= x[1])
       : ticks(...x, Math.max((right - left) / 36, 2.5));
     for (const value of xTicks) {
       frame.rect(this.x(value), bottom, 0, 3);

@@ -106,17 +106,13 @@ def _facts(posterior: Posterior) -> Iterable[tuple[str, str]]:
     spacing = (
         f"every {grid.spacing_deg:g}°" if grid.spacing_deg else f"about {grid.size_deg:.2g}° wide"
     )
-    yield "Grid", f"{len(grid):,} cells, {spacing}" if len(grid) > 1 else grid.name(0)
+    yield "Grid", f"{len(grid):,} cells, {spacing}" if len(grid) > 1 else posterior.place(0)
     if isinstance(posterior, DepthPosterior):
         basis = archive.attributes.get("basis", "")
-        yield (
-            "Model",
-            f"{basis} to {posterior.range_km[1]:g} km; crust {Path(str(archive.config.get('crust'))).name}",
-        )
-    yield (
-        "Archive",
-        f"{archive.path.name}, begun {archive.attributes.get('created', '').replace('T', ' ').replace('Z', ' UTC')}",
-    )
+        crust = Path(str(archive.config.get("crust"))).name
+        yield "Model", f"{basis} to {posterior.range_km[1]:g} km; crust: {crust}"
+    begun = archive.attributes.get("created", "").replace("T", " ").replace("Z", " UTC")
+    yield "Archive", f"{archive.path.name}, begun {begun}"
 
 
 def _tiles(posterior: Posterior) -> Iterable[str]:
@@ -142,7 +138,7 @@ def _caveat(caveat: Caveat, posterior: Posterior, levels: np.ndarray) -> str:
         shown = {int(level): index for index, level in enumerate(levels)}
         links = [("level", shown[u], posterior.level_name(u)) for u in caveat.units if u in shown]
     else:
-        links = [("cell", cell, posterior.grid.name(cell)) for cell in caveat.units[:_MOST_LINKS]]
+        links = [("cell", cell, posterior.place(cell)) for cell in caveat.units[:_MOST_LINKS]]
     links = links[:_MOST_LINKS]
     buttons = "".join(
         f'<button data-{kind}="{index}">{escape(name)}</button> ' for kind, index, name in links

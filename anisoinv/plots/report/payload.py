@@ -208,7 +208,7 @@ def _profiles(posterior: DepthPosterior, cells: Integers) -> list[dict[str, Any]
         for index, name in enumerate(_PROFILED):
             if name in samples and np.isfinite(means[name]).any():
                 meaning, values = describe(name), samples[name]
-                limits[index, row] = span = meaning.limits or statistics.span(values)
+                limits[index, row] = span = posterior.span(cell, name, values, depth_km)
                 shades[index, row] = np.rint(_SHADES * statistics.density(values, span, _BINS))
                 curves[index, row, 0] = means[name]
                 if meaning.scale != "cyclic":

@@ -61,7 +61,8 @@ class Na(Method):
             f"{self.per_iteration}, in the best {self.cells} cells), {self.resamples:,} resamples"
         )
 
-    def sample(self, problem: Problem, context: JobContext) -> Draws:
+    def ensemble(self, problem: Problem, context: JobContext) -> tuple[Floats, Floats]:
+        """The models of a search, and their misfits."""
         search = NeighbourhoodSearch(
             problem.lower,
             problem.upper,
@@ -73,7 +74,10 @@ class Na(Method):
         )
         while not search.finished:
             search.tell(problem.misfits(search.ask()))
-        models, misfits = search.models, search.misfits
+        return search.models, search.misfits
+
+    def sample(self, problem: Problem, context: JobContext) -> Draws:
+        models, misfits = self.ensemble(problem, context)
         resamples = appraise(
             models,
             misfits,
@@ -122,10 +126,21 @@ def reappraise(
     archive: Archive, cell: int, part: str, resamples: int = 10_000, seed: int = 0
 ) -> Samples:
     """Appraise again the ensemble that a job stored. Its parameters are in the job's order."""
+    return appraise(*stored_ensemble(archive, cell, part), resamples=resamples, seed=seed)
+
+
+def require_ensembles(archive: Archive) -> None:
     if "na/models" not in archive:
         raise InputError(
             f"{archive.path} holds no ensembles: run it with --set method.keep_ensemble=true"
         )
+
+
+def stored_ensemble(
+    archive: Archive, cell: int, part: str
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The models of one job, their misfits, and the lower and upper bounds of its search."""
+    require_ensembles(archive)
     models, misfits, lower, upper = (
         archive.read(f"na/{name}", cell=cell, part=part)
         for name in ("models", "misfit", "lower", "upper")
@@ -133,9 +148,7 @@ def reappraise(
     used = np.isfinite(lower)  # A job with fewer parameters than others is padded.
     if not used.any():
         raise InputError(f"{archive.path} has no result for part {part} of cell {cell}")
-    return appraise(
-        models[:, used], misfits, lower[used], upper[used], resamples=resamples, seed=seed
-    )
+    return models[:, used], misfits, lower[used], upper[used]
 
 
 def _stored(dims: tuple[str, ...], values: Floats, meaning: str) -> Variable:
