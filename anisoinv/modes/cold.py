@@ -135,7 +135,9 @@ class _Search:
     ) -> tuple[Floats, Floats]:
         """Phase velocities and core shares of the chosen modes, each with its index and bottom."""
         batch = Batch(self.modes[chosen], self.reference_period_s, index, bottom)
-        roots = batch.solve(design.elements, guess[chosen], 1e-3)
+        # Only the core's share needs a converged eigenvector.
+        in_core = (np.isfinite(bottom) & (bottom > self.core_km)).any()
+        roots = batch.solve(design.elements, guess[chosen], batch.tolerance if in_core else 1e-3)
         return batch.mean(r.velocity_km_s for r in roots), batch.mean(r.core_share for r in roots)
 
     def locate(self) -> Floats:

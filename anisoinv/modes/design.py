@@ -16,7 +16,8 @@ MAX_ELEMENTS = 20_000
 
 _DEEPEST_KM = 0.9 * RADIUS_KM
 _THINNEST_KM = 1e-3
-# The longest element of each degree: tractions need the first limits, perturbations all of them.
+_FOR_KERNELS = 1e-5
+# The longest element of each degree that can hold a perturbation of unknown shape.
 _LOW_DEGREE_KM = np.r_[0.0, 0.05, 15.0, 45.0, np.full(MAX_DEGREE - 3, np.inf)]
 
 
@@ -181,14 +182,16 @@ def _next_element(
     """The bottom and degree of the element that starts at ``top``; fills ``longest_km``."""
     values = np.empty(9)
     for degree in range(MAX_DEGREE + 1):
-        longest_km[degree] = (
-            _LOW_DEGREE_KM[degree] if demand.softening < 1 or degree < 3 else np.inf
-        )
+        longest_km[degree] = _LOW_DEGREE_KM[degree] if demand.softening < 1 else np.inf
     depth = top
     for _ in range(2):
         sample(material, region, depth, values)
         _limit_lengths(demand, decayed, values, depth, longest_km)
         depth = min(top + longest_km[MAX_DEGREE], end)
+    if demand.tolerance < _FOR_KERNELS:
+        # Tractions, and so the kernels of boundaries, converge more slowly than velocities.
+        longest_km[1] = min(longest_km[1], 1e-3 * longest_km[MAX_DEGREE])
+        longest_km[2] = min(longest_km[2], 0.04 * longest_km[MAX_DEGREE])
     length = (end - top) / min(np.ceil((end - top) / longest_km[MAX_DEGREE]), 1e9)
     if end - top > 3 * longest_km[MAX_DEGREE]:
         length = longest_km[MAX_DEGREE]

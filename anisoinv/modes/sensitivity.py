@@ -109,8 +109,11 @@ class Eigenfunctions:
         above = np.maximum(below - 1, 0)
         solid = self.properties[L] > 0
         # Both sides take the same tractions: the jump is then exact where the contrast is small.
+        # They are the better known on the side whose points lie closer together.
+        spacing = self.elements.weight_km**2
+        trust = spacing[below] / (spacing[above] + spacing[below])
         normal, tangential = (
-            (upper + lower) / 2 * (below > 0)
+            (trust * upper + (1 - trust) * lower) * (below > 0)
             for upper, lower in zip(self._tractions(above), self._tractions(below), strict=True)
         )
         tangential *= solid[above] & solid[below]

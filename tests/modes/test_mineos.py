@@ -25,28 +25,27 @@ def modes_of(rows):
     return Modes(rows["wave"], rows["overtone"], rows["period_s"])
 
 
-def compare(model, rows, phase, group, q):
+def compare_mantle_modes(model, rows):
+    rows = rows[rows["core_energy"] < 1e-5]
     solved = dispersion(model, modes_of(rows))
-    errors = [
-        np.abs(solved.phase_km_s / rows["phase_km_s"] - 1).max(),
-        np.abs(solved.group_km_s / rows["group_dispersed_km_s"] - 1).max(),
-    ]
-    assert errors[0] < phase
-    assert errors[1] < group
-    np.testing.assert_allclose(1 / solved.q, 1 / rows["q"], rtol=q)
-    return errors
+    phase = np.abs(solved.phase_km_s / rows["phase_km_s"] - 1).max()
+    group = np.abs(solved.group_km_s / rows["group_dispersed_km_s"] - 1).max()
+    lossy = np.isfinite(rows["q"])
+    q = np.abs(solved.q[lossy] / rows["q"][lossy] - 1).max(initial=0)
+    print(f"{rows.size} modes: phase {phase:.1e}, group {group:.1e}, Q {q:.1e}")
+    assert phase < 5e-5
+    assert group < 5e-4
+    assert q < 0.01
+    assert np.isinf(solved.q[~lossy]).all()
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_mantle_modes(name):
-    rows = table(name)
-    model = read_model(FOLDER / f"{name}.card")
-    print(compare(model, rows[rows["core_energy"] < 1e-5], 5e-5, 5e-4, 0.01))
+    compare_mantle_modes(read_model(FOLDER / f"{name}.card"), table(name))
 
 
 def test_prem_from_its_polynomials():
-    rows = table("prem_ocean")
-    compare(prem(), rows[rows["core_energy"] < 1e-5], 5e-5, 5e-4, 0.01)
+    compare_mantle_modes(prem(), table("prem_ocean"))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -59,7 +58,7 @@ def test_modes_that_feel_the_core_are_solved_or_refused_by_name(name):
         except ModeError as error:
             assert modes_of(row).name(0) in str(error)
             refused += 1
-    print(len(errors), np.abs(errors).max(), refused)
+    print(f"{len(errors)} modes: phase {np.abs(errors).max():.1e}; {refused} refused")
     assert np.abs(errors).max() < 1e-3
     assert refused <= 1
 

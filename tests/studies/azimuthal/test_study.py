@@ -50,7 +50,9 @@ def test_the_truth_comes_back_within_its_errors(run):
         places = zip(archive.read("latitude"), archive.read("longitude"), strict=True)
         truth = [SyntheticEarth().profiles(*place, DEPTHS_KM) for place in places]
         truth = np.array([[cell["gc"], cell["gs"]] for cell in truth])
-        assert np.corrcoef(mean[..., 0].ravel(), truth[..., 0].ravel())[0, 1] > 0.9
+        # Signal against error: the correlation that the stated errors themselves promise.
+        promised = np.sqrt(1 / (1 + np.mean(deviation[..., 0] ** 2) / np.var(truth[..., 0])))
+        assert np.corrcoef(mean[..., 0].ravel(), truth[..., 0].ravel())[0, 1] > promised - 0.05
         assert 0.5 < np.std((mean - truth) / deviation) < 1.2
         assert (deviation[0, 0] < 0.7 * prior_deviations(archive, 0, DEPTHS_KM)["gc"]).all()
         assert archive.read("diagnostics/chi2").mean() == pytest.approx(0.9, abs=0.15)
@@ -89,10 +91,15 @@ def test_less_certain_settings_widen_the_posterior(run, wider):
         assert ("posterior/bs" in wide) == ("free" in wider)
 
 
-def test_tying_b_to_g_lowers_the_g_that_the_data_need(run):
-    with run() as plain, run("p_wave.b=tied", name="tied.h5") as tied:
-        ratio = np.std(posterior(tied)[0][..., 0]) / np.std(posterior(plain)[0][..., 0])
-    assert 0.75 < ratio < 0.98
+def test_b_and_h_tied_to_g_add_their_kernels(run):
+    with run(ONE_CELL, "p_wave={b: tied, h: -0.5}") as archive:
+        modes = Modes(*(archive.read(name) for name in ("wave", "overtone", "period_s")))
+        found = kernels(prem(), modes, archive.read("basis/knots_km", cell=0))
+        gc = np.nan_to_num(profile_samples(archive, 0, found.depth_km)["gc"].mean(axis=(0, 1)))
+        predicted = archive.read("predicted/cos2psi", cell=0)
+    per_km = found.per_km["L"] + found.per_km["A"] - 0.5 * found.per_km["F"]
+    solid = (found.centre_km > 3) & (found.centre_km < 1000)
+    np.testing.assert_allclose(predicted, per_km @ (found.weight_km * gc * solid), atol=1e-6)
 
 
 def test_the_prior_can_be_centred_on_the_svd_model(run):
