@@ -7,8 +7,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from anisoinv.arrays import Floats
+from anisoinv.arrays import Booleans, Floats
 from anisoinv.jit import jit
+
+_BROCHER_VP = (0.9409, 2.0947, -0.8206, 0.2683, -0.0251)
+_BROCHER_DENSITY = (0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106)
+_FASTEST_CRUST_KM_S = 5.5  # Beyond this Vs the first polynomial turns back.
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class Scaling:
     def joint(self, properties: Floats, dvsv: Floats, dvsh: Floats) -> Floats:
         """Density and A, C, F, L, N, shaped (6, point), after relative changes of Vsv and Vsh."""
         laws = (float(self.vp), float(self.density), float(self.phi), float(self.eta))
-        return _perturb(*map(np.ascontiguousarray, (properties, dvsv, dvsh)), laws)
+        properties, dvsv, dvsh = map(np.ascontiguousarray, (properties, dvsv, dvsh))
+        return _perturb(properties, dvsv, dvsh, laws)
 
     def isotropic(self, properties: Floats, wave: str, dvs: Floats) -> Floats:
         """As `joint`, in the isotropic model of Vpv and Vsv (Rayleigh) or Vph and Vsh (Love)."""
@@ -41,12 +46,28 @@ class Scaling:
 
 def brocher_vp(vs: ArrayLike) -> Floats:
     """Crustal Vp from Vs up to 4.5 km/s, both in km/s (Brocher 2005, eq. 9)."""
-    return polyval(np.asarray(vs, float), (0.9409, 2.0947, -0.8206, 0.2683, -0.0251))
+    return polyval(np.asarray(vs, float), _BROCHER_VP)
 
 
 def brocher_density(vp: ArrayLike) -> Floats:
     """Crustal density in g/cm³ from Vp of 1.5–8.5 km/s (Brocher 2005, eq. 1)."""
-    return polyval(np.asarray(vp, float), (0.0, 1.6612, -0.4721, 0.0671, -0.0043, 0.000106))
+    return polyval(np.asarray(vp, float), _BROCHER_DENSITY)
+
+
+@jit
+def impose_brocher(properties: Floats, where: Booleans) -> None:
+    """Give some points of ``properties`` (6, point) Brocher's Vp and density for their Voigt Vs."""
+    for point in range(where.size):
+        if where[point]:
+            vsv2 = properties[4, point] / properties[0, point]
+            vsh2 = properties[5, point] / properties[0, point]
+            vs, vp, density = min(math.sqrt((2 * vsv2 + vsh2) / 3), _FASTEST_CRUST_KM_S), 0.0, 0.0
+            for coefficient in _BROCHER_VP[::-1]:
+                vp = vp * vs + coefficient
+            for coefficient in _BROCHER_DENSITY[::-1]:
+                density = density * vp + coefficient
+            for row, value in enumerate((1.0, vp * vp, vp * vp, vp * vp - 2 * vsv2, vsv2, vsh2)):
+                properties[row, point] = density * value
 
 
 @jit

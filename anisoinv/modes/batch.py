@@ -48,10 +48,10 @@ class Batch:
                 continue
             own = own[np.argsort(-bottom_km[mode[own]], kind="stable")]
             position[own] = used + np.arange(own.size)
-            own = np.append(own, np.full(-own.size % WIDTH, own[-1])).reshape(-1, WIDTH)
-            used += own.size
-            self.mode.append(mode[own])
-            self.packs.append(Packs(wave == "rayleigh", *(row[own] for row in columns)))
+            filled = np.append(own, np.full(-own.size % WIDTH, own[-1])).reshape(-1, WIDTH)
+            used += filled.size
+            self.mode.append(mode[filled])
+            self.packs.append(Packs(wave == "rayleigh", *(row[filled] for row in columns)))
         self._lower = position[: len(modes)]
         self._upper = self._lower.copy()
         self._upper[self.group] = position[len(modes) :]

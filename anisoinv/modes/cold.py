@@ -105,7 +105,7 @@ class _Search:
 
     def refuse(self, refused: Booleans, reason: str) -> None:
         if refused.any():
-            names = [self.modes.name(index) for index in np.flatnonzero(refused)]
+            names = [self.modes.name(index) for index in np.flatnonzero(refused).tolist()]
             more = f" and {len(names) - 12} more" if len(names) > 12 else ""
             raise ModeError(f"cannot solve for {'; '.join(names[:12])}{more}: {reason}")
 
@@ -186,7 +186,7 @@ class _Search:
             reaching & (velocity > 0.92 * core_km_s),
             "it mixes with P waves in the core: ask for a shorter period",
         )
-        indices = np.ravel(overtone[chosen] + [[0], [0], [1]])
+        indices = np.concatenate([overtone[chosen] + more for more in (0, 0, 1)])
         bottoms = np.ravel([rigid[chosen], bottom[chosen], bottom[chosen]])
         found, share = self.solve(design, np.tile(chosen, 3), indices, bottoms, velocity)
         on_rigid, found, share = (

@@ -47,7 +47,7 @@ class Packs(NamedTuple):
     rayleigh: bool
     omega: Floats
     dispersion: Floats  # f = (2/π) ln(reference period / period)
-    index: Floats  # branches that are slower than the one wanted
+    index: Floats  # type: ignore[assignment]  # branches that are slower than the one wanted
     bottom_km: Floats  # the mode is clamped at the first edge at or below this depth
 
 

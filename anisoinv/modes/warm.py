@@ -209,7 +209,7 @@ def _loads_per_km(elements: Elements, roots: Roots) -> Floats:
     solid = np.zeros(row.size, bool)
     solid[elements.first_point[first] : elements.first_point[last]] = True
     length_km = np.bincount(row, elements.weight_km * solid)[row]
-    forces = np.take(roots.forces, row[:, None] + [0, 1], axis=1, mode="clip")
+    forces = np.take(roots.forces, np.column_stack([row, row + 1]), axis=1, mode="clip")
     return forces / np.where(solid, length_km, np.inf)[:, None, None]
 
 
