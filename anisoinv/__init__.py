@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from anisoinv.modes.labels import Modes
     from anisoinv.modes.solve import dispersion, kernels
     from anisoinv.posterior.results import open_archive
+    from anisoinv.posterior.single_curve import invert_curve
+    from anisoinv.samplers.neighbourhood.appraisal import appraise
+    from anisoinv.samplers.neighbourhood.search import NeighbourhoodSearch
     from anisoinv.studies.driver import run
     from anisoinv.studies.methods.own_problem import sample
 
@@ -23,7 +26,10 @@ __all__ = [
     "InputError",
     "ModeError",
     "Modes",
+    "NeighbourhoodSearch",
+    "appraise",
     "dispersion",
+    "invert_curve",
     "kernels",
     "open_archive",
     "prem",
@@ -37,7 +43,10 @@ _HOMES = {
     "InputError": "errors",
     "ModeError": "errors",
     "Modes": "modes.labels",
+    "NeighbourhoodSearch": "samplers.neighbourhood.search",
+    "appraise": "samplers.neighbourhood.appraisal",
     "dispersion": "modes.solve",
+    "invert_curve": "posterior.single_curve",
     "kernels": "modes.solve",
     "open_archive": "posterior.results",
     "prem": "earth.prem",

@@ -2,7 +2,6 @@
 
 import difflib
 import logging
-import os
 import shlex
 import shutil
 import sys
@@ -12,9 +11,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from anisoinv.cli.options import ConfigArgument, SetOption, as_arguments, shipped_configs
+from anisoinv.cli.options import ConfigArgument, SetOption, as_arguments
 from anisoinv.errors import InputError
-from anisoinv.runner.launch import become_mpirun, is_spokesman, launched_by_mpi, launched_tasks
+from anisoinv.runner.launch import (
+    become_mpirun,
+    count_cores,
+    is_spokesman,
+    launched_by_mpi,
+    launched_tasks,
+)
+from anisoinv.studies.config.shipped import shipped_configs
 
 if TYPE_CHECKING:
     from anisoinv.runner.estimate import Estimate
@@ -61,8 +67,11 @@ def check(
     checked, study = driver.prepare(config, overrides or ())
     print("\n".join(study.describe()), flush=True)
     if checked.output.exists():
-        open_for_resuming(checked.output, driver.provenance(checked, study)).close()
-        print("", *status_lines(checked.output), sep="\n", flush=True)
+        try:
+            open_for_resuming(checked.output, driver.provenance(checked, study)).close()
+            print("", *status_lines(checked.output), sep="\n", flush=True)
+        except InputError as refusal:
+            log.warning("`anisoinv run` would stop, because %s", refusal)
     if trial:
         log.info("timing a few jobs (--no-trial leaves this out)")
         cost = estimate(study.stages(), checked.output, checked.seed)
@@ -75,9 +84,9 @@ def check(
 def _cost_lines(cost: "Estimate") -> list[str]:
     from anisoinv.runner.progress import duration_text, size_text
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = count_cores()
     time = f"time: about {duration_text(cost.seconds())} on one core"
-    if cores and cores > 1:
+    if cores > 1:
         time += f", or {duration_text(cost.seconds(cores))} with -n {cores}"
     return [
         *(

@@ -81,7 +81,12 @@ class Cells:
         return [*lines, f"grid: {size}, {self.has_data.sum():,} with data"]
 
 
-def load_cells(config: StudyConfig, terms: Sequence[str], wave: str | None = None) -> Cells:
+def load_cells(
+    config: StudyConfig,
+    terms: Sequence[str],
+    wave: str | None = None,
+    grid: grids.Grid | None = None,
+) -> Cells:
     """Read and check the data, crust and grid of a config.
 
     Parameters
@@ -90,10 +95,13 @@ def load_cells(config: StudyConfig, terms: Sequence[str], wave: str | None = Non
         What the study inverts.
     wave : "rayleigh" or "love", optional
         The only wave that it can use.
+    grid : Grid, optional
+        The cells, where another study has settled them.
     """
     terms = [terms] if isinstance(terms, str) else list(terms)
     # Before any file is read, so that a grid past the limit is refused at once.
-    grid = None if isinstance(config.grid, str) else config.grid.build()
+    if grid is None and not isinstance(config.grid, str):
+        grid = config.grid.build()
     sources, files = _read_sources(config, terms, wave)
     grid = grid or _grid_of_data(sources)
     observations = Observations(sources, grid, terms, config.errors)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import chdtri
 
+from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import SAMPLE_AXES, Layout, Result, Variable
 from anisoinv.arrays import Floats
 from anisoinv.earth.basis import Basis, SplineBasis
@@ -16,6 +17,8 @@ from anisoinv.studies.config.base import StudyConfig
 from anisoinv.studies.covariance import whitener
 
 NO_DATA = "no data"
+#: The name under which an azimuthal archive holds the radial study that gave its reference models.
+STEP_ONE = "step1"
 
 _KNOT_UNITS = {"depth_km": "km", "density": "g/cm3", "eta": "1", "q_kappa": "1", "q_mu": "1"}
 # Data are unfitted if they lie this many deviations away, rms, and chance cannot explain it.
@@ -58,6 +61,13 @@ def cell_layout(
         attributes={**sizes, **(attributes or {})},
         embedded=embedded or {},
     )
+
+
+def archive_grid(archive: Archive) -> Grid:
+    """The cells of a depth study's archive."""
+    latitude, longitude, area = map(archive.read, ("latitude", "longitude", "area"))
+    sizes = archive.attributes
+    return Grid(latitude, longitude, area, sizes["size_deg"], sizes.get("spacing_deg"))
 
 
 def output_depths(bottom_km: float) -> Result:

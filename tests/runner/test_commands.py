@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from anisoinv.cli.options import shipped_configs
 from anisoinv.runner import progress
 from anisoinv.runner.dispatch import Queue
 from anisoinv.runner.estimate import estimate
@@ -18,6 +17,7 @@ from anisoinv.runner.progress import Progress, duration_text, size_text
 from anisoinv.runner.worker import Report
 from anisoinv.studies import driver
 from anisoinv.studies.config.load import load_config
+from anisoinv.studies.config.shipped import shipped_configs
 from tests.runner.harness import command_status
 
 

@@ -1,13 +1,16 @@
 """The config of ``study: azimuthal``."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from anisoinv.studies.config.base import ConfigPath, Section, StudyConfig
-from anisoinv.studies.config.basis import BasisChoice, Splines
+from anisoinv.studies.config.basis import BasisChoice, Layers, Splines
 from anisoinv.studies.methods.choice import MethodChoice
 from anisoinv.studies.methods.exact import Exact
+from anisoinv.studies.methods.mcmc import Mcmc
+from anisoinv.studies.radial import config as radial
 
 _WIDEST_BOUND = 0.3
 
@@ -50,6 +53,22 @@ class PWave(Section):
         return tuple(name for name, ratio in self if ratio == "free")
 
 
+class StepOne(Section):
+    """The inversion for Vsv that makes the reference models. The keys are a radial study's."""
+
+    basis: BasisChoice = Layers()
+    method: MethodChoice = Mcmc()
+    prior: radial.Prior = radial.Prior()
+    scaling: radial.ScalingLaws = radial.ScalingLaws()
+    crust_depths: radial.CrustDepths = radial.CrustDepths()
+
+
+Reference = Annotated[
+    Annotated[StepOne, Tag("(mapping)")] | Annotated[ConfigPath, Tag("(path)")],
+    Discriminator(lambda value: "(mapping)" if isinstance(value, Mapping | StepOne) else "(path)"),
+]
+
+
 class AzimuthalConfig(StudyConfig):
     """Azimuthal anisotropy with depth, cell by cell."""
 
@@ -61,6 +80,12 @@ class AzimuthalConfig(StudyConfig):
     )
     prior: Prior = Prior()
     p_wave: PWave = PWave()
+    reference: Reference | None = Field(
+        None, description="a radial archive, or a step 1 to run, whose mean gives the kernels"
+    )
+    reference_draws: int = Field(
+        16, ge=0, le=1000, description="draws of that reference which carry over its uncertainty"
+    )
     kernel_tables: ConfigPath | None = Field(
         None, description="folder of the kernel tables; by default `kernels` beside the output"
     )

@@ -12,6 +12,7 @@ from anisoinv.samplers.problem import LinearProblem
 from anisoinv.samplers.svd import truncated_svd
 from anisoinv.studies.azimuthal.config import AzimuthalConfig
 from anisoinv.studies.azimuthal.tables import MODULI
+from anisoinv.studies.azimuthal.uncertain_kernels import widened
 from anisoinv.studies.covariance import whitener
 from anisoinv.studies.depth import (
     data_variables,
@@ -51,12 +52,22 @@ class TwoPsi:
         return result
 
 
-def pose(config: AzimuthalConfig, data: TwoPsi, matrix: Floats) -> LinearProblem:
-    """The linear problem of one term, or of both side by side; ``matrix`` is (mode, unknown)."""
+def pose(
+    config: AzimuthalConfig, data: TwoPsi, matrices: Floats, rng: np.random.Generator
+) -> LinearProblem:
+    """The linear problem of one term, or of both side by side.
+
+    ``matrices`` (model, mode, unknown) are the kernels of the reference, and then of any draws
+    of it.
+    """
     used, bound = data.measured, config.prior.bound
     weights = likelihood_whitener(data.modes[used], data.error[used], config)
-    whitened = np.kron(np.eye(len(data.observed)), weights @ matrix[used])
-    problem = LinearProblem(whitened, (data.observed[:, used] @ weights.T).ravel(), -bound, bound)
+    whitened = np.kron(np.eye(len(data.observed)), weights @ matrices[:, used])
+    problem = LinearProblem(
+        whitened[0], (data.observed[:, used] @ weights.T).ravel(), -bound, bound
+    )
+    if len(matrices) > 1:
+        problem = widened(problem, whitened[1:], rng)
     # Truncated SVD is the centre itself: about its own answer it would count the data twice.
     if config.prior.centre == "svd" and config.method.name != "svd":
         centre = truncated_svd(problem).model
@@ -67,9 +78,9 @@ def pose(config: AzimuthalConfig, data: TwoPsi, matrix: Floats) -> LinearProblem
 def invert(
     config: AzimuthalConfig, data: TwoPsi, kernels: dict[str, Floats], context: JobContext
 ) -> Result:
-    """Sample a fixed basis. ``kernels`` holds the (mode, coefficient) matrix of each unknown."""
-    matrix = np.hstack(list(kernels.values()))
-    problem = pose(config, data, matrix)
+    """Sample a fixed basis. ``kernels`` holds those of each unknown (model, mode, coefficient)."""
+    matrices = np.concatenate(list(kernels.values()), axis=-1)
+    matrix, problem = matrices[0], pose(config, data, matrices, context.rng)
     draws = config.method.sample(problem, context)
 
     shape = (len(data.observed), len(kernels), -1)

@@ -1,7 +1,7 @@
 """The azimuthal study: kernel tables, then the inversion of each cell."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,16 +13,21 @@ from anisoinv.archive.schema import Result
 from anisoinv.arrays import Floats
 from anisoinv.earth.basis import Basis
 from anisoinv.earth.model import EarthModel
+from anisoinv.errors import InputError, ModeError
+from anisoinv.modes.solve import kernels as solve_kernels
 from anisoinv.runner.stage import EachUnit, Job, JobContext, Stage
 from anisoinv.studies.azimuthal.config import AzimuthalConfig
 from anisoinv.studies.azimuthal.inversion import TERMS, TwoPsi, invert
-from anisoinv.studies.azimuthal.tables import MODULI, KernelTables
+from anisoinv.studies.azimuthal.reference import inverted_reference
+from anisoinv.studies.azimuthal.tables import MODULI, KernelTables, two_psi_kernels
 from anisoinv.studies.cells import load_cells
 from anisoinv.studies.config.basis import Depths, Layers, Splines, Voronoi
+from anisoinv.studies.default_layers import default_edges
 from anisoinv.studies.depth import (
     NO_DATA,
     basis_variables,
     cell_layout,
+    diagnostic_variables,
     output_depths,
     reference_variables,
 )
@@ -34,7 +39,7 @@ from anisoinv.studies.voronoi.job import VoronoiJobs
 log = logging.getLogger(__name__)
 
 DEFAULT_KNOTS: Depths = ("surface", 50, 100, 150, 200, 270, 350, 450, 550, 670, 820, 1000)
-DEFAULT_EDGES: Depths = ("surface", "moho", 90, 140, 210)
+_MANTLE_LAYERS = 3
 
 
 class AzimuthalStudy:
@@ -47,22 +52,38 @@ class AzimuthalStudy:
         if isinstance(config.method, Rjmcmc) and isinstance(self.section, Voronoi):
             self.voronoi = VoronoiJobs(config, config.method, self.section, config.prior.bound, "1")
         self.parts = ("g",) if self.voronoi or config.inversion == "joint" else ("gc", "gs")
+        self.inverted = inverted_reference(config, self.cells)
         self.reference = lru_cache(maxsize=1)(self.cells.reference)
-        self.example = self.basis(self.reference(int(np.argmax(self.cells.has_data))))
+        self._inverted_kernels = lru_cache(maxsize=1)(self._solve_for_kernels)
+        first = (
+            self.inverted.example
+            if self.inverted
+            else self.reference(int(np.argmax(self.cells.has_data)))
+        )
+        self.example = self.basis(first)
+        if self.voronoi and self.inverted and config.reference_draws:
+            log.warning("rjmcmc takes the mean reference alone, and leaves out its uncertainty")
 
     @property
     def input_files(self) -> list[Path]:
-        return self.cells.input_files
+        more = self.inverted.input_files if self.inverted else []
+        return list(dict.fromkeys([*self.cells.input_files, *more]))
 
     def basis(self, reference: EarthModel) -> Basis:
         """The basis of the kernels under one cell."""
         if isinstance(self.section, Voronoi):
             return thin_layers(reference.sea_floor_km, self.section.bottom_km)
-        default = DEFAULT_KNOTS if isinstance(self.section, Splines) else DEFAULT_EDGES
-        return self.section.build(reference, default)
+        if isinstance(self.section, Splines):
+            return self.section.build(reference, DEFAULT_KNOTS)
+        edges = self.section.edges_km or default_edges(reference, _MANTLE_LAYERS)
+        return self.section.build(reference, edges)
 
     def kernel_tables(self) -> KernelTables:
         cells, config = self.cells, self.config
+        if self.inverted:
+            raise InputError(
+                "a study with a `reference` has no kernel tables: each job finds its own kernels"
+            )
         models = [checksum(path) for path in cells.references.files]
         return KernelTables(
             cells.grid,
@@ -75,18 +96,26 @@ class AzimuthalStudy:
         )
 
     def stages(self) -> Iterator[Stage]:
-        tables, grid, modes = self.kernel_tables(), self.cells.grid, self.cells.modes
-        yield tables.stage
+        grid, modes, tables, embedded = self.cells.grid, self.cells.modes, None, {}
+        skipped = dict.fromkeys(np.flatnonzero(~self.cells.has_data).tolist(), NO_DATA)
+        if self.inverted:
+            yield from self.inverted.stages()
+            skipped, embedded = skipped | self.inverted.skipped, self.inverted.embedded()
+        else:
+            tables = self.kernel_tables()
+            yield tables.stage
         constants = output_depths(self.example.breaks_km[-1])
         if self.voronoi:
             constants |= self.voronoi.constants({"g": modes})
         yield Stage(
             name=f"azimuthal ({self.config.method.name})",
             output=self.config.output,
-            layout=cell_layout(grid, modes, self.parts, constants, {"basis": self.section.name}),
+            layout=cell_layout(
+                grid, modes, self.parts, constants, {"basis": self.section.name}, embedded
+            ),
             jobs=EachUnit(len(grid), self.parts, grid.name),
             work=lambda job, context: self._invert(tables, job, context),
-            skipped=tables.skipped,
+            skipped=skipped,
         )
 
     def describe(self) -> list[str]:
@@ -106,33 +135,64 @@ class AzimuthalStudy:
             for name, ratio in config.p_wave
         ]
         method = f"method: {config.method.describe()}; likelihood: {config.likelihood}"
-        return [*lines, f"P waves: {', '.join(ties)}", method]
+        lines += [f"P waves: {', '.join(ties)}", method]
+        return lines + (self.inverted.describe() if self.inverted else [])
 
     def summary(self, archive: Archive) -> str:
-        return fit_summary(archive, ("cos2psi", "sin2psi"))
+        first = self.inverted.summary(archive) if self.inverted else []
+        return "\n".join([*first, fit_summary(archive, ("cos2psi", "sin2psi"))])
 
-    def _unknowns(self, tables: KernelTables, cell: int) -> dict[str, Floats]:
+    def _solve_for_kernels(self, cell: int) -> tuple[EarthModel, dict[str, Floats]]:
+        """An inverted reference, and the kernels (model, mode, coefficient) of it and its draws."""
+        assert self.inverted
+        posterior, modes = self.inverted.models(cell), self.cells.modes
+        measured = np.isfinite(self.cells.observations.at(cell).cos2psi)
+        models = [
+            posterior.mean(),
+            *posterior.draws(0 if self.voronoi else self.config.reference_draws),
+        ]
+        found = []
+        for model in models:
+            basis = self.basis(model)
+            try:
+                of_model = solve_kernels(model, modes[measured], basis.breaks_km)
+            except ModeError:
+                if model is models[0]:
+                    raise
+                continue  # The diagnostic `reference_draws` counts those that are left.
+            found.append(list(two_psi_kernels(of_model, modes[measured], basis).values()))
+        matrices = np.zeros((len(MODULI), len(found), len(modes), found[0][0].shape[1]))
+        matrices[:, :, measured] = np.swapaxes(found, 0, 1)
+        return models[0], dict(zip(MODULI, matrices, strict=True))
+
+    def _unknowns(self, read: Callable[[str], Floats]) -> dict[str, Floats]:
         """The kernels of G, with those of what is tied to it, and of whatever else is free."""
-        kernels = {"g": tables.read(cell, "g")}
+        kernels = {"g": read("g")}
         for name, ratio in self.config.p_wave:
             if ratio == "free":
-                kernels[name] = tables.read(cell, name)
+                kernels[name] = read(name)
             elif ratio:
-                kernels["g"] += ratio * tables.read(cell, name)
+                kernels["g"] = kernels["g"] + ratio * read(name)
         return kernels
 
-    def _invert(self, tables: KernelTables, job: Job, context: JobContext) -> Result:
-        cell, modes = job.units[0], self.cells.modes
-        kernels, reference = self._unknowns(tables, cell), self.reference(cell)
+    def _invert(self, tables: KernelTables | None, job: Job, context: JobContext) -> Result:
+        cell, modes, counted = job.units[0], self.cells.modes, {}
+        if tables:
+            reference = self.reference(cell)
+            kernels = self._unknowns(lambda name: tables.read(cell, name)[None])
+        else:
+            reference, by_name = self._inverted_kernels(cell)
+            kernels = self._unknowns(by_name.__getitem__)
+            counted = diagnostic_variables({"reference_draws": len(kernels["g"]) - 1})
         basis, seen = self.basis(reference), self.cells.observations.at(cell)
         observed = np.array([getattr(seen, name) for name in TERMS[job.part].values()])
         data, result = (
             TwoPsi(modes, job.part, observed, seen.err2psi),
-            reference_variables(reference),
+            reference_variables(reference) | counted,
         )
         if not self.voronoi:
             return result | basis_variables(basis) | invert(self.config, data, kernels, context)
-        forward = AnisotropicLayers(basis.breaks_km, kernels["g"][data.measured])
+        forward = AnisotropicLayers(basis.breaks_km, kernels["g"][0, data.measured])
         errors = np.broadcast_to(data.error, observed.shape)
         found = self.voronoi.invert(forward, modes, observed, errors, job.part, context)
         return result | found.result | data.fit(found.predicted, found.predicted_std, self.config)

@@ -14,6 +14,7 @@ from anisoinv.studies.methods.mcmc import Mcmc
 
 _WIDEST_BOUND = 0.3
 _ZONE_TOPS_KM = (400.0, 670.0)
+DEEPEST_KM = {"moho_km": 100.0, "water_km": 12.0}
 
 
 def _check_bound(value: float) -> float:
@@ -30,10 +31,12 @@ Bound = Annotated[float, Field(gt=0), AfterValidator(_check_bound)]
 class Prior(Section):
     """Half-widths of the uniform prior around each cell's reference model."""
 
+    crust: Bound = Field(0.20, description="of shear velocity in layers of the crust, relative")
     upper_mantle: Bound = Field(0.10, description="of shear velocity above 400 km, relative")
     transition_zone: Bound = Field(0.05, description="from 400 to 670 km")
     lower_mantle: Bound = Field(0.025, description="below 670 km")
     moho_km: float = Field(5.0, ge=0, le=50, description="of the Moho's depth; 0 fixes it")
+    water_km: float = Field(0.0, ge=0, le=5, description="of the sea floor's depth; 0 fixes it")
     xi_ratio: float = Field(
         2.0, gt=0, le=3, description="with `parameters: vs_xi`, the bound on ξ over that on Vs"
     )
@@ -56,6 +59,23 @@ class ScalingLaws(Section):
         return Scaling(**self.model_dump())
 
 
+class CrustDepths(Section):
+    """The depths of the Moho and the water, where they are not to be those of `crust`."""
+
+    moho_km: float | None = Field(
+        None, gt=0, le=DEEPEST_KM["moho_km"], description="below sea level, in every cell"
+    )
+    water_km: float | None = Field(
+        None, ge=0, le=DEEPEST_KM["water_km"], description="in every cell; 0 for land"
+    )
+    table: ConfigPath | None = Field(
+        None, description="of latitude, longitude, moho_km and water_km, for each cell"
+    )
+    from_curve: bool = Field(
+        False, description="with `crust: prem`, choose the crust that suits each cell's velocities"
+    )
+
+
 class RadialConfig(StudyConfig):
     """Shear velocity and radial anisotropy with depth, cell by cell."""
 
@@ -72,6 +92,7 @@ class RadialConfig(StudyConfig):
     )
     prior: Prior = Prior()
     scaling: ScalingLaws = ScalingLaws()
+    crust_depths: CrustDepths = CrustDepths()
     topography: ConfigPath | None = Field(
         None, description="table of latitude, longitude, depth_410_km and depth_660_km"
     )

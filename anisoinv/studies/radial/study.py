@@ -10,10 +10,11 @@ from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import Result
 from anisoinv.arrays import Booleans
 from anisoinv.earth.model import EarthModel
+from anisoinv.earth.reshape import with_crust
 from anisoinv.modes.labels import Modes
 from anisoinv.runner.stage import EachUnit, Job, JobContext, Stage
-from anisoinv.studies.cells import load_cells
-from anisoinv.studies.config.basis import Splines, Voronoi
+from anisoinv.studies.cells import Cells, load_cells
+from anisoinv.studies.config.basis import Layers, Splines, Voronoi
 from anisoinv.studies.depth import (
     NO_DATA,
     cell_layout,
@@ -25,8 +26,10 @@ from anisoinv.studies.methods.base import Method
 from anisoinv.studies.methods.mcmc import Mcmc
 from anisoinv.studies.methods.rjmcmc import Rjmcmc
 from anisoinv.studies.radial.config import RadialConfig
+from anisoinv.studies.radial.crust_depths import GivenDepths, crust_from_curve
 from anisoinv.studies.radial.job import Curves, invert
 from anisoinv.studies.radial.laws import WAVE_OF_PART, Law
+from anisoinv.studies.radial.layers import CrustAndMantleLayers, local_layers
 from anisoinv.studies.radial.mantle import DEFAULT_KNOTS_KM, MantleSplines, local_splines
 from anisoinv.studies.radial.problem import Parametrisation
 from anisoinv.studies.radial.summary import summarise
@@ -46,8 +49,10 @@ _INVERSIONS = {
 class RadialStudy:
     """Vsv and Vsh with depth, from the Rayleigh and Love velocities of each cell."""
 
-    def __init__(self, config: RadialConfig) -> None:
-        self.config, self.cells = config, load_cells(config, ["velocity"])
+    def __init__(self, config: RadialConfig, cells: Cells | None = None) -> None:
+        self.config, self.cells = config, cells or load_cells(config, ["velocity"])
+        self._given = GivenDepths(config, self.cells.grid)
+        self._from_curve = config.crust_depths.from_curve and config.crust == "prem"
         self.method, self.section = _suited_method(config), _suited_basis(config)
         self.voronoi = None
         if isinstance(self.method, Rjmcmc) and isinstance(self.section, Voronoi):
@@ -56,16 +61,23 @@ class RadialStudy:
         self._topography = config.topography and Topography(config.topography, self.cells.grid)
         self.modes_of_part = _share_modes(config, self.cells.modes)
         self.parts = tuple(self.modes_of_part)
-        self._example = self.reference(int(np.argmax(self.cells.has_data)))
-        self._depths_km = self._basis_depths(self._example)
+        self.example = self.reference(int(np.argmax(self.cells.has_data)))
+        self._depths_km = self._basis_depths(self.example)
 
     @property
     def input_files(self) -> list[Path]:
-        return [*self.cells.input_files, *filter(None, [self.config.topography])]
+        tables = self.config.topography, self.config.crust_depths.table
+        return [*self.cells.input_files, *filter(None, tables)]
 
     def reference(self, cell: int) -> EarthModel:
         """The model about which a cell is inverted."""
-        model = self.cells.reference(cell)
+        if self._from_curve:
+            seen, modes = self.cells.observations.at(cell), self.cells.modes
+            rayleigh = np.where(modes.wave == "rayleigh", seen.velocity, np.nan)
+            curves = Curves(modes, rayleigh, seen.velocity_err)
+            model = crust_from_curve(self.config, curves, *self._given.at(cell))
+        else:
+            model = with_crust(self.cells.reference(cell), *self._given.at(cell))
         return self._topography.apply(model, cell) if self._topography else model
 
     def curves(self, cell: int, part: str) -> Curves:
@@ -76,6 +88,8 @@ class RadialStudy:
 
     def parametrisation(self, part: str, reference: EarthModel, modes: Modes) -> Parametrisation:
         """The unknowns of one job, for every method but ``rjmcmc``."""
+        if isinstance(self.section, Layers):
+            return CrustAndMantleLayers(self.config, self.section, part, reference, modes)
         assert isinstance(self.section, Splines)
         return MantleSplines(self.config, self.section, part, reference, modes)
 
@@ -107,6 +121,14 @@ class RadialStudy:
                 f"±{100 * prior.transition_zone:g} % to 670 km, ±{100 * prior.lower_mantle:g} % "
                 "below; Moho " + (f"±{prior.moho_km:g} km" if prior.moho_km else "fixed"),
             ]
+            if isinstance(self.section, Layers):
+                lines[-1] += f"; ±{100 * prior.crust:g} % in the crust"
+            if prior.water_km:
+                lines[-1] += f"; sea floor ±{prior.water_km:g} km"
+        if self._from_curve:
+            lines.append("the crust is PREM's, an ocean's or a continent's, as suits each curve")
+        given = config.crust_depths.model_dump(exclude={"from_curve"}, exclude_none=True)
+        lines += [f"crust_depths.{name}: {value}" for name, value in given.items()]
         if config.topography:
             lines.append(f"410 and 660 km discontinuities: from {config.topography}")
         fields = (" with ".join(Law.of(config, part).fields) for part in self.parts)
@@ -123,6 +145,8 @@ class RadialStudy:
     def _basis_depths(self, reference: EarthModel) -> list[float]:
         if isinstance(self.section, Voronoi):
             return [reference.sea_floor_km, self.section.bottom_km]
+        if isinstance(self.section, Layers):
+            return local_layers(self.section, reference).edges_km.tolist()
         return local_splines(self.section, reference).knots_km.tolist()
 
     def _jobs_without_data(self) -> Iterator[int | tuple[int, str]]:
@@ -174,7 +198,7 @@ def _suited_method(config: RadialConfig) -> Method:
     return Mcmc(keep_draws=draws, max_solves=max(Mcmc().max_solves, 4 * draws))
 
 
-def _suited_basis(config: RadialConfig) -> Splines | Voronoi:
+def _suited_basis(config: RadialConfig) -> Splines | Layers | Voronoi:
     """The configured basis, or the default one of a method that cannot use it."""
     section, transdimensional = config.basis, isinstance(config.method, Rjmcmc)
     if transdimensional != isinstance(section, Voronoi):

@@ -1,0 +1,70 @@
+"""The layered inversion of one place's dispersion, from arrays to results."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anisoinv.errors import InputError
+from anisoinv.formats.columns import text_stream, write_csv
+from anisoinv.posterior.results import Results, open_archive
+from anisoinv.studies.config.load import load_config
+from anisoinv.studies.config.shipped import shipped_configs
+
+_ASSUMED = {"latitude": 0.0, "longitude": 0.0, "wave": "rayleigh", "overtone": 0}
+
+
+def invert_curve(
+    columns: Mapping[str, ArrayLike],
+    output: str | os.PathLike[str],
+    overrides: Sequence[str] = (),
+    *,
+    overwrite: bool = False,
+) -> Results:
+    """Invert one curve for layered Vsv and azimuthal anisotropy, as ``azimuthal-layered`` does.
+
+    Parameters
+    ----------
+    columns : dict of arrays, or pandas.DataFrame
+        Those of a dispersion table: ``period_s``, ``velocity_km_s``, ``amp2psi``,
+        ``fast_axis_deg``, their errors, and so on. One value stands for all rows, and NaN is
+        "not measured". The default is the fundamental Rayleigh mode, at latitude and longitude 0.
+    output : path
+        The archive. The table is kept beside it, with ``.data.csv`` added to its name.
+    overrides : list of str
+        As after ``--set``: ``["method=exact", "reference.crust_depths.moho_km=54"]``.
+    overwrite : bool
+        Discard an existing archive. Otherwise one made from other data or settings is refused.
+    """
+    from anisoinv.studies.driver import run  # Late, as it loads the solver.
+
+    if isinstance(overrides, str):
+        raise InputError(f"overrides is a list: write [{overrides!r}]")
+    given = {str(name): np.asarray(columns[name]) for name in columns}
+    output = Path(output).expanduser().absolute()
+    table = output.with_name(output.name + ".data.csv")
+    config = load_config(shipped_configs()["azimuthal-layered"], overrides)
+    if config.crust != "prem" and not {"latitude", "longitude"} <= given.keys():
+        raise InputError("a model of the crust needs the columns latitude and longitude")
+    _write(table, {name: np.asarray(value) for name, value in _ASSUMED.items()} | given)
+    source = config.data[0].model_copy(update={"path": str(table)})
+    run(
+        config.model_copy(update={"data": (source,), "output": output}), overwrite=overwrite
+    ).close()
+    return open_archive(output)
+
+
+def _write(path: Path, columns: dict[str, np.ndarray]) -> None:
+    sizes = {name: values.size for name, values in columns.items() if values.ndim}
+    if len(set(sizes.values())) != 1 or any(values.ndim > 1 for values in columns.values()):
+        found = ", ".join(f"{name} has {size}" for name, size in sizes.items()) or "none is a list"
+        raise InputError(f"the columns must be lists of one length, or single values: {found}")
+    rows = {
+        name: values.astype(float if values.dtype.kind in "fiu" else str)
+        for name, values in zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with text_stream(path, compressed=False) as stream:
+        write_csv(stream, [rows], digits=15)

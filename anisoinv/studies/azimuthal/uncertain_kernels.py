@@ -1,0 +1,25 @@
+"""Carrying the uncertainty of an inverted reference model into the inversion for anisotropy."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from anisoinv.arrays import Floats
+from anisoinv.samplers.exact import CutGaussian
+from anisoinv.samplers.problem import LinearProblem
+
+_PILOT_DRAWS = 64
+
+
+def widened(problem: LinearProblem, others: Floats, rng: np.random.Generator) -> LinearProblem:
+    """``problem`` with data errors that allow for its matrix being any of ``others``.
+
+    Had another matrix A′ been the true one, the prediction of a model m would be off by
+    (A′ − A) m. The second moment of that, over ``others`` (draw, datum, parameter) and over a
+    first sample of the posterior, joins the covariance of the data.
+    """
+    posterior = CutGaussian(problem)
+    models = posterior.walk(posterior.centre[None], _PILOT_DRAWS, 4, rng)[0]
+    errors = np.hstack((others - problem.matrix) @ models.T)
+    root = np.linalg.cholesky(np.eye(len(errors)) + errors @ errors.T / errors.shape[1])
+    matrix, data = (solve_triangular(root, v, lower=True) for v in (problem.matrix, problem.data))
+    return LinearProblem(matrix, data, problem.lower, problem.upper)

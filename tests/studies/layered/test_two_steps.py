@@ -1,0 +1,180 @@
+"""Both steps of the layered inversion, from end to end."""
+
+import numpy as np
+import pytest
+
+import anisoinv
+from anisoinv.errors import InputError
+from anisoinv.posterior.circular import turn_deg
+from anisoinv.studies.config.shipped import shipped_configs
+from anisoinv.studies.profiles import reference_model
+from tests.studies.layered import paper
+
+SHIPPED = shipped_configs()["azimuthal-layered"]
+KNOWN_MOHO = ["reference.crust_depths.moho_km=54", "reference.prior.moho_km=0"]
+QUICK = ["reference.method=svd", "method=exact", "reference_draws=0"]
+
+
+@pytest.fixture(scope="module")
+def curve():
+    return paper.curve()
+
+
+@pytest.fixture(scope="module")
+def first(curve, tmp_path_factory):
+    """The paper's test: the Moho is known, γ = 1, and step 2 is sampled exactly."""
+    output = tmp_path_factory.mktemp("layered") / "paper.h5"
+    with anisoinv.invert_curve(curve, output, [*KNOWN_MOHO, "method=exact"]) as results:
+        yield results
+
+
+@pytest.fixture
+def second_step(first, tmp_path):
+    """Step 2 again, on the step 1 that is there."""
+
+    def run(*overrides):
+        given = [f"data={first.path}.data.csv", f"reference={first.path}", "method=exact"]
+        output = tmp_path / f"{len(list(tmp_path.iterdir()))}.h5"
+        anisoinv.run(SHIPPED, [*given, f"output={output}", *overrides]).close()
+        with anisoinv.open_archive(output) as results:
+            return results.summary(paper.MIDDLES_KM)
+
+    return run
+
+
+def deviations(found):
+    """Magnitudes and axes less the truth, in their own standard errors."""
+    return np.r_[
+        (found["amplitude"] - 2 * paper.MAGNITUDE) / found["amplitude_std"],
+        turn_deg(paper.AXIS_DEG, found["fast_axis_deg"]) / found["fast_axis_std_deg"],
+    ]
+
+
+def test_layered_magnitudes_and_axes_come_back_within_their_errors(first):
+    found = first.summary(paper.MIDDLES_KM)
+    assert first.read("basis/edges_km")[0] == pytest.approx(paper.EDGES_KM)
+    assert np.abs(deviations(found)).max() < 2.5
+    assert np.median(found["fast_axis_std_deg"]) < 10
+    truth = paper.true_model().at(paper.MIDDLES_KM)["vsv"]
+    assert np.all(np.abs(found["vsv"] - truth) < 2.5 * found["vsv_std"])
+    assert found["vsv_narrowing"].min() > 0.2
+
+
+def test_the_wrong_ratio_of_b_to_g_does_not_come_back(second_step):
+    assert np.abs(deviations(second_step("p_wave.b=neglected"))).max() > 2.5
+
+
+def test_freeing_b_widens_the_errors(second_step):
+    tied, free = second_step(), second_step("p_wave.b=free")
+    assert np.abs(deviations(free)).max() < 2.5
+    assert np.mean(free["amplitude_std"] / tied["amplitude_std"]) > 1.3
+    assert np.all(free["amplitude_std"] > 0.95 * tied["amplitude_std"])
+
+
+def test_the_uncertainty_of_step_1_widens_those_of_step_2(second_step):
+    carried, ignored = second_step(), second_step("reference_draws=0")
+    assert np.mean(carried["gc_std"] / ignored["gc_std"]) > 1.05
+
+
+@pytest.mark.parametrize(
+    "overrides", [["inversion=joint"], ["method={name: na, iterations: 200}"]], ids=["joint", "na"]
+)
+def test_other_ways_to_do_step_2_recover_it_too(second_step, overrides):
+    assert np.abs(deviations(second_step(*overrides))).max() < 3
+
+
+def test_the_archive_of_a_run_can_be_the_reference_of_another(first, second_step):
+    again, own = second_step(), first.summary(paper.MIDDLES_KM)
+    np.testing.assert_array_equal(again["gc"], own["gc"])
+
+
+def test_each_step_has_its_own_modes_and_record(first):
+    step = first.embedded("step1")
+    assert (step.study, step.method, step.parts) == ("radial", "mcmc", ("vsv",))
+    assert (step.read("period_s").max(), first.read("period_s").max()) == (150, 100)
+    assert first.read("diagnostics/reference_draws").tolist() == [[16, 16]]
+    mean = first.summary(paper.MIDDLES_KM)["vsv"]
+    assert reference_model(first, 0).at(paper.MIDDLES_KM)["vsv"] == pytest.approx(mean, rel=1e-5)
+
+
+def test_splitting_is_the_sum_of_the_layers_delays(first):
+    depth = np.arange(0.05, 210, 0.1)
+    layer = np.searchsorted(paper.EDGES_KM, depth) - 1
+    for top, bottom in ((None, None), (None, 54), (54, 100)):
+        within = (depth > (top or 0)) & (depth < (bottom or 999))
+        seconds = 0.1 * within / paper.true_model().at(depth)["vsv"]
+        truth, found = seconds @ paper.G[layer], first.splitting(top_km=top, bottom_km=bottom)
+        assert found["delay_std_s"] < 0.35 * abs(truth)
+        assert abs(found["delay_s"] - abs(truth)) < 3 * found["delay_std_s"]
+        off = turn_deg(np.angle(truth, deg=True) / 2, found["fast_direction_deg"])
+        assert abs(off) < 3 * found["fast_direction_std_deg"]
+    with pytest.raises(InputError, match="top above its bottom"):
+        first.splitting(top_km=300)
+
+
+@pytest.mark.parametrize(
+    "step_1",
+    [
+        ["basis=splines", "method=svd"],
+        ["basis=splines", "method=svd", "inversion=joint", "parameters=vs_xi"],
+        ["basis=layers", "method={name: na, iterations: 20, resamples: 400}"],
+    ],
+    ids=["splines", "joint splines", "layers by na"],
+)
+def test_any_radial_archive_can_be_the_reference(first, second_step, tmp_path, step_1):
+    config = {"study": "radial", "data": f"{first.path}.data.csv", "output": tmp_path / "r.h5"}
+    config["crust_depths"] = {"moho_km": 54, "water_km": 0}
+    anisoinv.run(config, step_1).close()
+    found = second_step(f"reference={tmp_path / 'r.h5'}", "reference_draws=4")
+    off = turn_deg(paper.AXIS_DEG, found["fast_axis_deg"])
+    assert np.median(np.abs(off)) < 15
+
+
+def test_cells_without_velocities_are_left_out_and_named(curve, tmp_path, caplog):
+    both = {name: np.tile(values, 2) for name, values in curve.items()}
+    both["longitude"] = np.repeat([0, 1], paper.PERIODS_S.size)
+    for name in ("velocity_km_s", "velocity_err_km_s"):
+        both[name][both["longitude"] == 1] = np.nan
+    with anisoinv.invert_curve(both, tmp_path / "two.h5", QUICK) as results:
+        assert results.done.tolist() == [True, False]
+        assert results.reasons[1, 0] == "no velocities for step 1"
+        assert np.isnan(results.splitting()["delay_s"]).tolist() == [False, True]
+    assert "no velocities for step 1 under 1 cell" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("drop", "add", "overrides", "message"),
+    [
+        (["velocity_km_s", "velocity_err_km_s"], {}, [], "--set reference=null"),
+        ([], {"overtone": [0, 1]}, [], "overtone has 2"),
+        ([], {}, ["crust=crust1"], "latitude and longitude"),
+        ([], {}, ["reference.prior.crust=20"], "write 0.2"),
+        ([], {}, ["reference.methd=na"], "did you mean method"),
+        ([], {}, ["reference.crust_depths.water_km=5000"], "water_km"),
+        ([], {}, ["reference=missing.h5"], "missing.h5"),
+    ],
+)
+def test_bad_input_is_named(curve, tmp_path, drop, add, overrides, message):
+    columns = {name: values for name, values in curve.items() if name not in drop} | add
+    with pytest.raises(InputError, match=message):
+        anisoinv.invert_curve(columns, tmp_path / "bad.h5", overrides)
+    assert not (tmp_path / "bad.h5").exists()
+
+
+def test_an_archive_without_vsv_is_no_reference(curve, tmp_path):
+    anisoinv.invert_curve(curve, tmp_path / "g.h5", ["reference=null", "method=exact"]).close()
+    with pytest.raises(InputError, match="holds no Vsv"):
+        anisoinv.invert_curve(curve, tmp_path / "next.h5", [f"reference={tmp_path / 'g.h5'}"])
+
+
+@pytest.mark.validate
+def test_nomelt(real_data, tmp_path):
+    given = [f"data={real_data}/nomelt/nomelt.csv", "grid=data", f"output={tmp_path}/nomelt.h5"]
+    anisoinv.run(SHIPPED, given).close()
+    with anisoinv.open_archive(tmp_path / "nomelt.h5") as results:
+        step = results.embedded("step1")
+        ratio = step.read("predicted/rayleigh_km_s")[0] / step.read("observed/rayleigh_km_s")[0]
+        assert ratio.size == np.isfinite(results.read("predicted/cos2psi")).sum() == 18
+        assert np.abs(ratio[step.read("period_s") >= 18] - 1).max() < 0.01
+        assert abs(turn_deg(75, results.summary([30])["fast_axis_deg"])) < 15
+        assert reference_model(results, 0).sea_floor_km == pytest.approx(5.2, abs=0.3)
