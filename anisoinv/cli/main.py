@@ -1,7 +1,6 @@
 """The ``anisoinv`` command: its verbs, its messages and its exit status."""
 
 import errno
-import importlib
 import logging
 import os
 import signal
@@ -11,12 +10,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from anisoinv.cli import analyse, export, fetch, forward, plot, run, slurm, synth
 from anisoinv.errors import InputError
 from anisoinv.runner.launch import is_spokesman
 
 BAD_INPUT = 2
 
-_MODULES = ("run", "slurm", "fetch", "synth", "forward", "maps", "export", "plot", "analyse")
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 
 
@@ -46,11 +45,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in _MODULES:
-        try:
-            module = importlib.import_module(f"anisoinv.cli.{name}")
-        except ModuleNotFoundError:
-            continue
+    for module in (run, slurm, fetch, synth, forward, export, plot, analyse):
         for command in module.COMMANDS:
             if isinstance(command, typer.Typer):
                 app.add_typer(command)

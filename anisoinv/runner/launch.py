@@ -18,6 +18,7 @@ from anisoinv.errors import InputError
 THIS_PROGRAM = (sys.executable, "-P", "-m", "anisoinv")
 TERMINAL_VARIABLE = "ANISOINV_TERMINAL"
 
+_MOST_RANKS_A_CORE = 8
 _MPI_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _MPI_RANKS = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
 _INSTALL = (
@@ -45,6 +46,11 @@ def launched_tasks() -> int | None:
         if os.environ.get(name, "").isdigit():
             return int(os.environ[name])
     return None if launched_by_mpi() else 1
+
+
+def count_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def is_spokesman() -> bool:
@@ -121,6 +127,11 @@ def _has_mpich_wheel() -> bool:
 
 def become_mpirun(ranks: int, arguments: Sequence[str]) -> NoReturn:
     """Replace this process by ``mpirun``, so that signals and the exit status pass straight on."""
+    if ranks > _MOST_RANKS_A_CORE * count_cores():
+        raise InputError(
+            f"-n {ranks} is far more than the {count_cores()} cores here, and might exhaust the "
+            "memory. To use several machines, start anisoinv with mpirun or srun."
+        )
     vendor = import_mpi().get_vendor()[0]
     # The mpich wheel's launcher lies beside Python, and mpi4py prefers that wheel's library.
     path = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])

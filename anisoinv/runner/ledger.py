@@ -40,9 +40,10 @@ def open_for_resuming(path: Path, provenance: Provenance) -> h5py.File:
     try:
         file = stored.open_file(path)
     except InputError as error:
-        raise InputError(
-            f"{error}. Choose another output, or pass --overwrite to replace it."
-        ) from None
+        remedy = "Choose another output, or pass --overwrite to replace it."
+        if any(work_folder(path).glob("*.part")):
+            remedy = "Delete it, and run again: the jobs in its folder of part files are kept."
+        raise InputError(f"{error}. {remedy}") from None
     try:
         provenance.check(path, stored.read_attributes(file))
     except InputError:

@@ -152,6 +152,9 @@ class _Run:
         if self._options.overwrite:
             self._clear_folder(self._presence.name)
             self._output.resolve().unlink(missing_ok=True)
+        if not self._options.join:  # a run that was killed as it merged has left a large file
+            for draft in list(self._folder.rglob(".*.draft")):
+                draft.unlink()
         return None if self._is_whole(relabel=True) else provenance.fingerprint
 
     def _is_whole(self, relabel: bool) -> bool:
@@ -201,7 +204,7 @@ class _Run:
         self._ledger = ledger = Ledger(stage, self._output, self._provenance)
         with self._signals.breakable():
             ledger.survey()
-        retry = self._options.retry_failed
+        retry = self._options.retry_failed or self._options.overwrite  # a cache keeps failures too
         pending = ledger.pending(retry)
         # A retry in an earlier stage changes the copy of it that this one embeds.
         if ledger.merged and not pending.size and not (retry and stage.layout.embedded):

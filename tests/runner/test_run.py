@@ -60,8 +60,8 @@ def test_a_changed_config_or_input_is_refused_by_name(toy, capsys):
     assert study.run("--set", "errors.velocity.scale=2") == 2
     assert "errors.velocity.scale was 1.0, and is now 2.0" in capsys.readouterr().err
     (study.folder / "input.txt").write_text("3.0")
-    for command in ("run", "check"):
-        assert command_status(command, study.config) == 2
+    for command, status in (("run", 2), ("check", 0)):
+        assert command_status(command, study.config) == status
         assert "input.txt has changed" in capsys.readouterr().err
     assert study.output.read_bytes() == before
     assert not list(study.folder.glob("table-12-3.0.h5"))
@@ -221,6 +221,28 @@ def test_a_damaged_part_file_costs_only_the_jobs_that_it_touches(toy, capsys):
     assert "is damaged" in capsys.readouterr().err
     assert len(study.jobs()) == 24 + 3
     study.assert_as_unbroken()
+
+
+def test_finished_jobs_outlast_a_damaged_archive(toy, capsys):
+    study = toy()
+    study.fault("a-10", "SIGTERM")
+    study.run()
+    study.output.write_bytes(study.output.read_bytes()[:999])
+    assert study.run() == 2
+    assert "Delete it, and run again" in capsys.readouterr().err
+    study.output.unlink()
+    assert study.run() == 0
+    assert len(study.jobs()) == 24
+    study.assert_as_unbroken()
+
+
+@pytest.mark.parametrize(
+    "options", [["-n", "100000"], ["--join", "-n", "2"], ["--join", "--overwrite"]]
+)
+def test_options_that_cannot_work_are_refused(toy, options):
+    study = toy()
+    assert study.run(*options) == 2
+    assert not study.output.exists()
 
 
 def test_a_part_file_damaged_during_the_run_is_made_good(toy):
