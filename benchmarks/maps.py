@@ -16,17 +16,22 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 from anisoinv.sphere.geometry import coordinates
-from anisoinv.sphere.rays import Rays
+from anisoinv.sphere.rays import Rays, cut_by_nearest_node
 from anisoinv.studies.driver import run
+from anisoinv.studies.maps.basis import Basis
+from anisoinv.studies.maps.forward import PathOperator
 from anisoinv.studies.maps.nodes import even_nodes
 from benchmarks.timing import cpu_seconds, report
-from tests.studies.maps.synthetic import Bumps, invert, random_rays
+from tests.studies.maps.synthetic import drawn_from_prior, invert, observed, random_rays
 
 
 def synthetic_paths(count: int) -> tuple[Rays, np.ndarray]:
     rng = np.random.default_rng(0)
-    rays, earth = random_rays(rng, count), Bumps.random(rng, {0: 0.02}, width=0.25, count=30)
-    return rays, earth.velocities(rays, steps=8) * rng.normal(1, 0.003, count)
+    rays, nodes = random_rays(rng, count), even_nodes(500)
+    # As rough and as noisy as real Rayleigh waves at 75 s.
+    earth = drawn_from_prior(rng, [Basis.on(nodes, 0, np.ones(len(nodes)))], {0: 0.02}, 0.4)
+    operator = PathOperator(nodes, rays, cut_by_nearest_node(rays, nodes.vectors))
+    return rays, observed(operator, earth, rng.normal(0, 0.003, count))
 
 
 def against_seislib() -> None:

@@ -1,8 +1,8 @@
 """The prior of one term, as independent coefficients of smooth functions on the nodes.
 
 The functions are those that diffusion over the nodes leaves unchanged in shape. On a whole sphere
-they are the spin-weighted spherical harmonics; here they also fit a region, and are longer where
-the correlation length is stretched. The covariance Φ diag(spectrum) Φᴴ is never negative, whatever
+they are the spin-weighted spherical harmonics; they also fit a region, and are longer where the
+correlation length is stretched. The covariance Φ diag(spectrum) Φᴴ is never negative, whatever
 the stretch, and a change of amplitude or length changes only the spectrum.
 """
 
@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+from scipy.special import eval_jacobi
 
 from anisoinv.arrays import Floats
 from anisoinv.studies.maps.nodes import Nodes
@@ -38,6 +39,8 @@ class Basis:
     @classmethod
     def on(cls, nodes: Nodes, spin: int, stretch: Floats) -> "Basis":
         """The basis of a term whose correlation length is in proportion to ``stretch``."""
+        if nodes.area.sum() > 4 * np.pi - 1e-6 and np.all(stretch == 1):
+            return cls(spin, *_harmonics(nodes, spin), stretch)
         width = _STEP * nodes.spacing * stretch
         row, column, distance, turn = nodes.pairs(5 * width.max())
         kernel = np.exp(-(distance**2) / (width[row] ** 2 + width[column] ** 2))
@@ -89,3 +92,21 @@ class Basis:
         matrix[:, 0, :, 0] = matrix[:, 1, :, 1] = chosen.real
         matrix[:, 1, :, 0], matrix[:, 0, :, 1] = chosen.imag, -chosen.imag
         return matrix.reshape(2 * len(chosen), -1)
+
+
+def _harmonics(nodes: Nodes, spin: int) -> tuple[np.ndarray, Floats]:
+    """About as many spin-weighted harmonics as there are nodes, and their wavenumbers."""
+    degrees = range(spin, int(np.sqrt(len(nodes) + spin**2)))
+    degree, order = np.array([(n, m) for n in degrees for m in range(-n, n + 1)]).T
+    rings, ring = np.unique(np.sin(np.radians(nodes.latitude)), return_inverse=True)
+    height, a, b = rings[:, None], np.abs(order - spin), np.abs(order + spin)
+    wigner = eval_jacobi(degree - (a + b) // 2, a, b, height)
+    wigner *= (1 - height) ** (a / 2) * (1 + height) ** (b / 2)
+    wigner /= np.sqrt(np.bincount(ring, nodes.area / (4 * np.pi)) @ wigner**2)
+    waves = np.exp(
+        1j * np.outer(np.radians(nodes.longitude), np.arange(-degrees[-1], degrees.stop))
+    )
+    # For 0ψ, cos + sin of each order and its opposite span the same as the cosine and the sine.
+    waves = waves.astype(np.complex64) if spin else (waves.real + waves.imag).astype(np.float32)
+    functions = wigner.astype(np.float32)[ring] * waves[:, order + degrees[-1]]
+    return functions, np.sqrt(degree * (degree + 1) - spin**2)

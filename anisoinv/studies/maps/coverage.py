@@ -24,7 +24,7 @@ def stretch(operator: PathOperator, spin: int, radius: float, largest: float) ->
     row, column, distance, turn = nodes.pairs(largest * radius)
     factors = np.full(len(nodes), largest)
     steps = int(np.ceil(np.log(largest) / np.log(_GROWTH)))
-    for factor in np.geomspace(largest, 1, steps + 1):
+    for factor in np.geomspace(1, largest, steps + 1)[:-1]:
         near = distance <= factor * radius
         sums = np.stack(
             [
@@ -37,7 +37,9 @@ def stretch(operator: PathOperator, spin: int, radius: float, largest: float) ->
         # of evenly spread rays that would do as well, and does not depend on where north is.
         lag = np.subtract.outer(np.arange(spin + 1), np.arange(spin + 1))
         even_length = np.linalg.eigvalsh(sums[:, np.abs(lag)], UPLO="L")[:, 0]
-        factors[even_length >= _RAYS_NEEDED[spin] * factor * radius] = factor
+        factors[(factors > factor) & (even_length >= _RAYS_NEEDED[spin] * factor * radius)] = factor
+        if factors.max() < largest:
+            break
 
     smoother = csr_array((np.exp(-2 * (distance / (largest * radius)) ** 2), (row, column)))
     return np.exp(smoother @ np.log(factors) / smoother.sum(axis=1))

@@ -29,6 +29,8 @@ _LEAST_STRETCH = 1.2
 # Redundancy holds in full for long wavelengths; similar paths still differ on short ones. This
 # power of it gave true error bars for known 2ψ maps that were added to real data.
 _REDUNDANCY_POWER = 0.85
+# A coarse inversion that changes the weights by less than this rms need not be repeated.
+_SETTLED_WEIGHTS = 0.2
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ class Inversion:
         shares: Floats = np.ones(len(rays))
         chosen = sorted({0, len(self.data) // 2, len(self.data) - 1})
         self._start = Prior.first_guess(nodes, settings, self.data[0])
-        for _ in range(2 if reweighted else 1):
+        # Shared errors that the first round takes for structure show in the second.
+        for _ in range(2):
             self.system = System(operator, law, shares, bases, _PILOT_RANKS)
             pilots = [
                 (pilot.prior, pilot.solution.residuals)
@@ -86,6 +89,8 @@ class Inversion:
                 residuals = law * np.array([residuals for _, residuals in pilots])
                 law = error_law(relative, rays.arc, residuals)
                 shares = redundancy(rays, residuals / law, nodes.spacing) ** -_REDUNDANCY_POWER
+            if np.mean(np.log(shares / law**2 / self.system.weights) ** 2) < _SETTLED_WEIGHTS**2:
+                break
         ranks = _ranks(self.system, [prior for prior, _ in pilots], settings.most_unknowns)
         self.system = System(operator, law, shares, bases, ranks)
 

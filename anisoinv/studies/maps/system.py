@@ -10,8 +10,9 @@ from anisoinv.arrays import Floats
 from anisoinv.studies.maps.basis import Basis
 from anisoinv.studies.maps.forward import COMPONENTS, PathOperator
 
-# Single precision is twice as fast. It serves until the data shrink a variance by this factor.
-_SINGLE_PRECISION_LIMIT = 2e5
+# Single precision is twice as fast. It serves until trade-offs between the unknowns make the
+# variance of one this many times what it would be alone.
+_SINGLE_PRECISION_LIMIT = 5e3
 
 
 class System:
@@ -63,30 +64,46 @@ class System:
 
     def covariance(self, scale: Floats) -> "Covariance":
         """The posterior covariance, given each unknown's prior deviation over the noise level."""
-        gain = np.max(scale**2 * self._normal.diagonal())
-        if gain > _SINGLE_PRECISION_LIMIT and self._normal.dtype == np.float32:
-            self._normal = self._normal_matrix(np.float64)
         # Tiny scales would fill the matrix with subnormal numbers, which are very slow.
         rounded = np.maximum(scale, 1e-7 * scale.max()).astype(self._normal.dtype)
         matrix = self._normal * rounded
         matrix *= rounded[:, None]
         matrix[np.diag_indices(self.size)] += 1
+        diagonal = matrix.diagonal().copy()
         factorise, invert = lapack.get_lapack_funcs(("potrf", "potri"), (matrix,))
-        factor, failed = factorise(matrix.T, lower=True, overwrite_a=True)
+        lower, failed = factorise(matrix.T, lower=True, overwrite_a=True)
+        if not failed:
+            lower = invert(lower, lower=True, overwrite_c=True)[0]
+        is_rough = failed or np.max(diagonal * lower.diagonal()) > _SINGLE_PRECISION_LIMIT
+        if is_rough and matrix.dtype == np.float32:
+            self._normal = self._normal_matrix(np.float64)
+            return self.covariance(scale)
         if failed:
             raise ArithmeticError("the errors of the paths are too small beside the prior")
-        return Covariance(scale, invert(factor, lower=True, overwrite_c=True)[0])
+        return Covariance(scale, lower)
 
     def _normal_matrix(self, dtype: type) -> Floats:
-        """ΦᵀGᵀWGΦ, without the blocks below the diagonal."""
+        """ΦᵀGᵀWGΦ, on and above the diagonal."""
         normal: Floats = np.zeros((self.size, self.size), dtype)
         for spin, matrix in self.matrices.items():
             left: Floats = matrix.astype(dtype, copy=False)
             for other in (other for other in self.matrices if other >= spin):
                 block: Floats = self.operator.normal_block(self.weights, spin, other).astype(dtype)
-                factors = [left.T, block, self.matrices[other].astype(dtype, copy=False)]
-                normal[self.slices[spin], self.slices[other]] = np.linalg.multi_dot(factors)
+                right: Floats = self.matrices[other].astype(dtype, copy=False)
+                normal[self.slices[spin], self.slices[other]] = (
+                    _congruent(block, left)
+                    if other == spin
+                    else np.linalg.multi_dot([left.T, block, right])
+                )
         return normal
+
+
+def _congruent(symmetric: Floats, matrix: Floats) -> Floats:
+    """The upper triangle of matrixᵀ symmetric matrix. Spoils ``symmetric``."""
+    triangular, rank_2k = blas.get_blas_funcs(("trmm", "syr2k"), (matrix,))
+    symmetric[np.diag_indices(len(symmetric))] /= 2
+    half = triangular(1.0, symmetric.T, matrix.T, side=True)
+    return rank_2k(1.0, half, matrix.T, lower=True).T
 
 
 @dataclass(frozen=True)

@@ -90,9 +90,12 @@ def test_derivatives_transpose_and_normal_matrix(seed):
 
 
 @pytest.mark.parametrize("spin", [0, 2, 4])
-def test_the_covariance_is_fishers_in_parallel_frames_over_the_poles_too(spin):
-    basis, length = Basis.on(NODES, spin, np.ones(len(NODES))), 0.27
-    covariance = basis.functions * basis.spectrum(length, np.inf) @ basis.functions.conj().T
+@pytest.mark.parametrize("factor", [1.0, 1.1])
+def test_the_covariance_is_fishers_in_parallel_frames_over_the_poles_too(spin, factor):
+    basis, length = Basis.on(NODES, spin, np.full(len(NODES), factor)), 0.27
+    covariance = (
+        basis.functions * basis.spectrum(length / factor, np.inf) @ basis.functions.conj().T
+    )
     turn = np.exp(1j * spin * np.angle(frames(NODES.vectors) @ frames(NODES.vectors).conj().T))
     fisher = np.exp((NODES.vectors @ NODES.vectors.T - 1) / length**2)
     assert np.abs(covariance - fisher * turn).max() < 0.06
