@@ -174,6 +174,20 @@ def axis_change(
 
 
 @analyse.command()
+def axis_turns(
+    archive: ArchiveArgument,
+    depths: Annotated[str, option("--depths", "KM", "The edges of the ranges, such as 0:700:50.")],
+    min_angle: Annotated[
+        float, typer.Option(metavar="DEG", help="The least turn that counts.")
+    ] = 30.0,
+    output: TableOutput = None,
+) -> None:
+    """From rjmcmc: the probability of an interface at which the fast axis turns, by depth."""
+    with _open(archive) as results:
+        give_table(results.axis_turns(depth_list(depths), min_angle_deg=min_angle), output)
+
+
+@analyse.command()
 @with_map_options
 def plate_motion(
     archive: ArchiveArgument,

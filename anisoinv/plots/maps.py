@@ -11,7 +11,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
 from matplotlib.patches import Polygon
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from anisoinv.arrays import Floats
@@ -31,6 +30,8 @@ from anisoinv.sphere.locator import Locator
 
 log = logging.getLogger(__name__)
 
+#: Along the longer side of a map that has a figure to itself.
+PIXELS = 1500
 _PLATE_BOUNDARIES = "plates/PB2002_boundaries.json"
 _COAST, _BOUNDARY, _FAN, _ARROW = "#4a4f57", "#b5179e", "#ff7a45", "#d00000"
 
@@ -59,7 +60,7 @@ class Panel:
 class Canvas:
     """A grid under a projection."""
 
-    def __init__(self, grid: Grid, options: MapOptions, pixels: int = 1400) -> None:
+    def __init__(self, grid: Grid, options: MapOptions, pixels: int = PIXELS) -> None:
         region = options.region or scenery.default_region(grid, options.centre)
         self.projection = choose_projection(region, options.projection)
         if not inside(self.projection.region, grid.latitude, grid.longitude).any():
@@ -224,7 +225,7 @@ class Canvas:
             zorder=7,
         )
         text = f"{size * bars.quantity.factor:g} {bars.quantity.shown_units}"
-        halo = [withStroke(linewidth=2, foreground="white")] if bars.spin == 1 else []
+        backing = {"color": "white", "pad": 1} if bars.spin == 1 else None
         axes.text(
             0.98 - length,
             height,
@@ -233,7 +234,7 @@ class Canvas:
             ha="right",
             va="center",
             fontsize=7,
-            path_effects=halo,
+            bbox=backing,
             zorder=7,
         )
 
@@ -242,7 +243,7 @@ def map_axes(
     figure: Figure, grid: Grid, count: int, options: MapOptions
 ) -> tuple[Canvas, list[Axes], float]:
     """Lay out maps. The number returned is the weight of lines that suits their size."""
-    canvas = Canvas(grid, options, 1500 if count < 3 else 900)
+    canvas = Canvas(grid, options, PIXELS if count < 3 else 2 * PIXELS // 3)
     wide = canvas.aspect < 0.6
     columns = min(count, options.across or (1 + (count > 2) if wide else 2 + (count not in (2, 4))))
     width = min((WIDTH_INCH - 0.4) / columns, 4.4 / canvas.aspect)

@@ -25,7 +25,7 @@ FORMATS = ("png", "pdf", "svg")
 WIDTH_INCH = 7.1
 MOST_PANELS = 48
 
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
@@ -63,7 +63,7 @@ def drawing(path: Path) -> Iterator[Figure]:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: the name of a figure must end in .png, .pdf or .svg")
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         figure = Figure(layout="constrained")
         yield figure
         with replacing(path) as draft:

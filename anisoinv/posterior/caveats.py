@@ -119,7 +119,7 @@ def _sampling(posterior: DepthPosterior) -> Iterator[Caveat]:
         archive,
         pile_up > _PILED_UP,
         "Samples pile up on a bound of the prior",
-        f"Over {100 * _PILED_UP:g} % of an unknown's samples lie in the outer twentieth of its range, so "
+        f"Over {100 * _PILED_UP:g} % of an unknown's samples lie in the outer 5 % of its range, so "
         "the prior limits the model there. Widen it if larger values are physical.",
     )
     if np.isfinite(chi2).any() and (median := np.nanmedian(chi2)) < 0.2:
@@ -140,7 +140,7 @@ def _resolution(depth_km: Floats, columns: Mapping[str, Floats]) -> Iterator[Cav
                 yield Caveat(
                     "warning",
                     f"The data say little about {symbol} at {where}",
-                    f"In most cells the posterior there is not even {100 * _UNRESOLVED_NARROWING:g} % "
+                    f"In most cells the posterior is not even {100 * _UNRESOLVED_NARROWING:g} % "
                     "narrower than the prior.",
                 )
     errors = columns.get("fast_axis_std_deg")

@@ -21,6 +21,7 @@ from anisoinv.posterior.base import Posterior
 from anisoinv.posterior.depth import DepthPosterior, Event
 from anisoinv.posterior.dispersion_maps import MapsPosterior
 from anisoinv.posterior.export import export
+from anisoinv.posterior.interfaces import axis_change_probability
 from anisoinv.posterior.plate_motion import DEFAULT_OUTLINES, DEFAULT_POLES, plate_motion
 from anisoinv.posterior.splitting import splitting
 
@@ -188,6 +189,25 @@ class Results(Archive):
             smooth = spectra.low_pass_maps(grid, change["change_deg"][None], degree)
             change["change_deg"] = smooth[0].clip(0, 90)
         return {"latitude": grid.latitude, "longitude": grid.longitude} | change
+
+    def axis_turns(self, edges_km: ArrayLike, *, min_angle_deg: float = 30.0) -> Columns:
+        """From rjmcmc: the ``probability`` of an interface at which the axis turns this much.
+
+        There is a row for each cell and each range, ``top_km`` to ``bottom_km``, between edges.
+        """
+        posterior = self._depths
+        edges = posterior.levels(edges_km)
+        chances = np.array(
+            [
+                axis_change_probability(self, cell, edges, min_angle_deg)
+                for cell in range(len(posterior.grid))
+            ]
+        )
+        table = posterior.rows(
+            edges[:-1],
+            {"bottom_km": np.broadcast_to(edges[1:], chances.shape), "probability": chances},
+        )
+        return {name.replace("depth", "top"): column for name, column in table.items()}
 
     def plate_motion(
         self,

@@ -16,6 +16,7 @@ from anisoinv.studies.voronoi.samples import perturbation
 _AZIMUTHAL_FIELDS = ("gc", "gs")
 
 
+@lru_cache(maxsize=1)  # samples and prior of a cell both need it
 def reference_model(archive: Archive, cell: int) -> EarthModel:
     """The model about which one cell was inverted."""
     knots = np.array([archive.read(f"reference/{name}", cell=cell) for name in KNOT_FIELDS])

@@ -124,7 +124,7 @@ class Page:
 
     @property
     def errors(self):
-        """Exceptions, and what the browser logged, such as a request that the page's policy barred."""
+        """Exceptions, and logged errors, such as a request that the page's policy barred."""
         logged = [
             event for event in self._heard("Log.entryAdded") if event["entry"]["level"] == "error"
         ]

@@ -42,7 +42,7 @@ async function start() {
     byId("bars").parentElement.hidden = !bars;
     byId("fans").parentElement.hidden = !data.layers[bars?.error];
     drawMap(data, state);
-    drawCell(data, state);
+    if (!("layer" in changes)) drawCell(data, state);
   }
 
   function remember() {

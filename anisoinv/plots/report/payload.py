@@ -38,7 +38,7 @@ LAYERS = """
 # These keep the page under about 25 MB however large the archive is.
 _MOST_MAP_VALUES = 500_000
 _MOST_DETAILED_CELLS = 1500
-_PIXELS = 1400
+PIXELS = 1400
 _PROFILE_DEPTHS, _BINS, _SHADES = 90, 40, 15
 _MISSING = 65535
 _PROFILED = ("vsv", "vsh", "dlnvs", "xi", "gc", "gs", "amplitude", "fast_axis_deg")
@@ -98,7 +98,7 @@ def _layer(name: str, values: Floats, columns: Mapping[str, Floats]) -> dict[str
 
 def _map(posterior: Posterior, projection: Projection) -> dict[str, Any]:
     """The cell under each pixel, and lines and bars in pixels."""
-    grid, cells = posterior.grid, posterior.locator.cells(*projection.pixels(_PIXELS))
+    grid, cells = posterior.grid, posterior.locator.cells(*projection.pixels(PIXELS))
     left, right, _, top = projection.extent()
     scale = cells.shape[1] / (right - left)
 
