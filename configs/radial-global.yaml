@@ -1,23 +1,36 @@
-# Global radial anisotropy, fully non-linear, after Visser et al. (2008): 492 points × (Vsv, Vsh).
+# Global radial anisotropy, fully non-linear, after Visser et al. (2008): 492 points x (Vsv, Vsh).
 # Run maps-global.yaml first. See docs/radial.md.
 study: radial
 
 # The archive of maps-global.yaml, or any table of Rayleigh and Love phase or group velocities.
 data: maps.h5
-crust: crust1
-grid: {icosahedral: 7}
-
 errors:
   correlation_octaves: 1.3   # the periods of a branch share their paths; the paper has 0
   independent_share: 0.1
-likelihood: gaussian
+likelihood: gaussian         # exp(-chi2/2); the paper has reduced, exp(-chi2/2N)
 
+crust: crust1                # or crust2, prem, or a folder
+grid: {icosahedral: 7}       # 492 points
+
+# separate: Rayleigh for Vsv and Love for Vsh, each in a model that keeps PREM's anisotropy.
+# separate_isotropic: the same in isotropic models, as in the paper, which errs more.
+# joint: both waves in one anisotropic model, for parameters vsv_vsh or vs_xi.
 inversion: separate
-basis: splines               # 11, from the Moho to 1500 km; or {knots_km: [moho, 100, 200, ...]}
+
+# Eleven natural splines from the Moho to 1500 km, at knots of ours that follow the local Moho.
+basis: splines               # or {knots_km: [moho, 100, 200, 400, 700]}
 prior: {upper_mantle: 0.10, transition_zone: 0.05, lower_mantle: 0.025, moho_km: 5}
 scaling: {vp: 0.5, density: 0.33, phi: -1.5, eta: -2.5}
 
-method: na
+# The paper's method. `method: mcmc` samples the same posterior without approximation, some twenty
+# times faster: prefer it for errors that you will publish.
+method:
+  name: na
+  initial: 100               # 100 + 500 x 100 = 50,100 models
+  iterations: 500
+  per_iteration: 100
+  cells: 100
+  resamples: 10000
 
 seed: 0
 output: radial-global.h5
