@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats
 
+SCALES = ("sequential", "pale", "density", "diverging", "probability", "cyclic")
 INK = "#1d232b"
 GAP = "#d9dbde"
 #: For lines: Okabe & Ito's palette, which colour-blind readers can tell apart.
@@ -31,7 +32,7 @@ _RGB_FROM_CONES = np.array(
 
 
 def colour_table(scale: str, size: int = 255) -> Floats:
-    """The sRGB colours (size, 3) of a scale: sequential, pale, density, diverging or cyclic."""
+    """The sRGB colours (size, 3) of one of the `SCALES`."""
     position = np.linspace(0, 1, size)
     if scale == "cyclic":
         return _srgb(0.72 + 0.07 * np.cos(2 * np.pi * (position - 0.2)), 0.115, 25 + 360 * position)
@@ -40,6 +41,10 @@ def colour_table(scale: str, size: int = 255) -> Floats:
         chroma = 0.15 * np.sin(0.62 * np.pi * np.abs(side)) * np.where(side < 0, 1.05, 0.8)
         hue = np.where(side < 0, 62 + 40 * side, 228 + 34 * side)
         return _srgb(0.975 - 0.565 * np.abs(side), chroma, hue)
+    if scale == "probability":  # not red and blue, which mean slow and fast
+        side = 2 * position - 1
+        chroma = np.sin(0.6 * np.pi * np.abs(side)) * np.where(side < 0, 0.095, 0.125)
+        return _srgb(0.975 - 0.5 * np.abs(side), chroma, np.where(side < 0, 90 + 25 * side, 305))
     if scale == "density":
         return _srgb(
             1 - 0.62 * position, 0.115 * np.sin(0.62 * np.pi * position), 215 + 50 * position

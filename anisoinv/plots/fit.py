@@ -11,7 +11,7 @@ from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
 from anisoinv.plots.colours import INK, LINES
 from anisoinv.plots.maps import Bars, Panel
-from anisoinv.plots.style import label_periods, legend_below, panels, title
+from anisoinv.plots.style import label_log_axis, legend_below, panels, title
 from anisoinv.posterior.circular import axis_deg
 from anisoinv.posterior.depth import DepthPosterior
 from anisoinv.posterior.dispersion_maps import (
@@ -214,4 +214,4 @@ def _period_axis(axes: Axes, period_s: Floats) -> None:
     axes.set_xlabel("Period (s)")
     if period_s.max() > 3 * period_s.min():
         axes.set_xscale("log")
-        label_periods(axes.xaxis, period_s)
+        label_log_axis(axes.xaxis)

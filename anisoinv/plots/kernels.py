@@ -12,7 +12,7 @@ from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
 from anisoinv.modes.solve import Kernels, kernels
 from anisoinv.plots.colours import INK, colour_table
-from anisoinv.plots.style import colour_map, depth_axis, label_periods, panels, title
+from anisoinv.plots.style import colour_map, depth_axis, label_log_axis, panels, title
 from anisoinv.posterior.dispersion_maps import branch_code, branches
 from anisoinv.posterior.quantities import require_one_of
 
@@ -72,7 +72,7 @@ def draw_kernels(
         velocity = "U" if modes.kind[members[0]] == "group" else "c"
         label = f"∂ln {velocity}/∂{_SYMBOLS.get(name, 'ln ' + name)}\n(per 1000 km)"
         if image:
-            most = np.quantile(np.abs(values), 0.995) or 1
+            most = np.quantile(np.abs(values), 0.9) or 1
             mesh = panel.pcolormesh(
                 period,
                 depth_km,
@@ -84,7 +84,12 @@ def draw_kernels(
                 rasterized=True,
             )
             figure.colorbar(
-                mesh, ax=panel, location="bottom", label=label.replace("\n", " "), pad=0.02
+                mesh,
+                ax=panel,
+                location="bottom",
+                extend="both",
+                label=label.replace("\n", " "),
+                pad=0.02,
             )
             panel.set_xlabel("Period (s)")
         else:
@@ -99,7 +104,7 @@ def draw_kernels(
         bar = figure.colorbar(
             periods, ax=axes, label="Period (s)", shrink=min(0.7, 4 / len(axes)), pad=0.02
         )
-        label_periods(bar.ax.yaxis, modes.period_s)
+        label_log_axis(bar.ax.yaxis)
 
 
 def _draw_model(axes: Axes, model: EarthModel, bottom_km: float) -> None:

@@ -106,10 +106,11 @@ def depth_axis(axes: Axes, depth_km: np.ndarray) -> None:
         axes.set_ylabel("Depth (km)")
 
 
-def label_periods(axis: Axis, period_s: np.ndarray) -> None:
+def label_log_axis(axis: Axis) -> None:
     """Plain, round numbers along a logarithmic axis."""
-    steps = (1, 2, 5) if period_s.max() > 10 * period_s.min() else (1, 1.5, 2, 3, 4, 5, 7)
-    axis.set_major_locator(LogLocator(subs=steps))
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps if high < 1e4 * low else (1,), numticks=20))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
 

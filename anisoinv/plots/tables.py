@@ -9,7 +9,7 @@ from anisoinv.earth.prem import prem
 from anisoinv.formats.columns import Columns
 from anisoinv.modes.labels import Modes
 from anisoinv.plots.colours import INK, LINES
-from anisoinv.plots.style import depth_axis, legend_below, panels, title
+from anisoinv.plots.style import depth_axis, label_log_axis, legend_below, panels, title
 from anisoinv.posterior.depth import Event, prem_vs
 from anisoinv.posterior.dispersion_maps import branch_code, branches, mode_name
 from anisoinv.posterior.fields import spin_of
@@ -144,7 +144,7 @@ def draw_comparison(figure: Figure, table: Columns) -> None:
 
 def draw_spectra(figure: Figure, table: Columns) -> None:
     names, count = list(dict.fromkeys(table["quantity"])), table["degree"].max() + 1
-    axes = panels(figure, len(names), 3, (3.0, 2.4))
+    axes = panels(figure, len(names), 3, (3.4, 2.6))
     for name, panel in zip(names, axes, strict=True):
         meaning = describe(name)
         for index, start in enumerate(np.flatnonzero(table["quantity"] == name)[::count]):
@@ -167,6 +167,7 @@ def draw_spectra(figure: Figure, table: Columns) -> None:
         panel.set(
             xlabel="Degree", ylabel="rms" + (f" ({meaning.shown_units})" if meaning.units else "")
         )
+        label_log_axis(panel.yaxis)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     title(axes, [describe(name).symbol for name in names])
     legend_below(figure, axes)

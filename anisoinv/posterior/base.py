@@ -13,8 +13,8 @@ from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.formats.columns import Columns
 from anisoinv.sphere.geometry import distance_deg, place_name
-from anisoinv.sphere.grids import Grid
 from anisoinv.sphere.locator import Locator
+from anisoinv.studies.depth import archive_grid
 
 _ROWS_A_BLOCK = 8000
 
@@ -24,14 +24,7 @@ class Posterior(ABC):
 
     def __init__(self, archive: Archive) -> None:
         self.archive = archive
-        latitude, longitude, area = map(archive.read, ("latitude", "longitude", "area"))
-        spacing_deg = archive.attributes.get("spacing_deg")
-        size_deg = (
-            spacing_deg
-            or archive.attributes.get("size_deg")
-            or float(np.degrees(np.sqrt(np.median(area))))
-        )
-        self.grid = Grid(latitude, longitude, area, size_deg, spacing_deg)
+        self.grid = archive_grid(archive)
 
     def __str__(self) -> str:
         return str(self.archive.path)

@@ -17,6 +17,7 @@ from anisoinv.formats.columns import Columns
 from anisoinv.posterior import statistics
 from anisoinv.posterior.base import Posterior
 from anisoinv.posterior.quantities import describe, require_one_of
+from anisoinv.studies.depth import STEP_ONE
 from anisoinv.studies.profiles import prior_deviations, profile_samples
 
 FIELDS = {"azimuthal": ("gc", "gs"), "radial": ("vsv", "vsh")}
@@ -30,7 +31,6 @@ _WORST = {
     "fits": np.ma.min,
 }
 _MOHO_MARGIN_KM = 10.0
-_STEP_ONE = "step1"
 
 
 @dataclass(frozen=True)
@@ -204,14 +204,15 @@ class DepthPosterior(Posterior):
         if self.step_one:
             first = self.step_one.summary(levels, cells)
             summary |= {n: v for n, v in first.items() if n.startswith("vsv")}
-        return summary | self._moho(cells) | {n: v[cells] for n, v in self.diagnostics.items()}
+            summary |= {f"vsv_{n}": first[n] for n in ("chi2", "converged", "fits") if n in first}
+        return (
+            summary | self._boundaries(cells) | {n: v[cells] for n, v in self.diagnostics.items()}
+        )
 
     @cached_property
     def step_one(self) -> "DepthPosterior | None":
         """The inversion for Vsv that gave a layered study its reference models."""
-        return (
-            DepthPosterior(self.archive.embedded(_STEP_ONE)) if _STEP_ONE in self.archive else None
-        )
+        return DepthPosterior(self.archive.embedded(STEP_ONE)) if STEP_ONE in self.archive else None
 
     @cached_property
     def diagnostics(self) -> dict[str, Floats]:
@@ -228,10 +229,11 @@ class DepthPosterior(Posterior):
         columns = statistics.azimuthal_columns if self.is_azimuthal else statistics.radial_columns
         return columns(samples)
 
-    def _moho(self, cells: Integers) -> dict[str, Floats]:
+    def _boundaries(self, cells: Integers) -> dict[str, Floats]:
+        """The depths of the Moho and the sea floor, where they were inverted for."""
         columns = {}
         for name in self.archive.names("posterior"):
-            if name.endswith("moho_km"):
+            if name.endswith(("moho_km", "sea_floor_km")):
                 stored = self.archive.read(f"posterior/{name}", cell=cells)
                 draws = np.ma.masked_invalid(np.concatenate(stored).astype(float))
                 columns[name] = draws.mean(axis=0).filled(np.nan)

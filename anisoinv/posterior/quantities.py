@@ -17,7 +17,7 @@ class Quantity:
     units : str
         Those of the values. A ``fraction`` is shown in per cent.
     scale : str
-        ``sequential``, ``pale`` (its lighter part), ``diverging`` or ``cyclic``.
+        The colours: ``sequential``, ``pale``, ``diverging``, ``probability`` or ``cyclic``.
     centre : float, optional
         The neutral value of a diverging scale. If none, the middle of the values.
     limits : pair of float, optional
@@ -58,7 +58,7 @@ def _angle(symbol: str, long_name: str) -> Quantity:
 
 def probability(event: str) -> Quantity:
     """The posterior probability of an event, such as ``ξ > 1``."""
-    return Quantity(f"P({event})", f"probability that {event}", "", "diverging", 0.5, (0, 1))
+    return Quantity(f"P({event})", f"probability that {event}", "", "probability", limits=(0, 1))
 
 
 _QUANTITIES = {
@@ -91,6 +91,7 @@ _QUANTITIES = {
     "xi": Quantity("ξ", "radial anisotropy, (Vsh/Vsv)²", "", "diverging", 1),
     "p_xi_gt_1": probability("ξ > 1"),
     "moho_km": Quantity("Moho depth", "depth of the Moho below sea level", "km"),
+    "sea_floor_km": Quantity("Sea floor depth", "depth of the sea floor", "km"),
     "chi2": Quantity("χ² per datum", "χ² per datum, averaged over the cell's jobs"),
     "rhat": Quantity("R-hat", "largest R-hat of the cell's jobs"),
     "ess": Quantity("Effective samples", "least effective sample size of the cell's jobs"),
@@ -130,9 +131,11 @@ def describe(column: str) -> Quantity:
         return _QUANTITIES[column]
     if match := _STATISTIC.fullmatch(column):
         return _statistic(describe(match[1] + (match[3] or "")), match[2])
-    if column.endswith("_moho_km"):
-        moho, part = _QUANTITIES["moho_km"], column.removesuffix("_moho_km").title()
-        return replace(moho, symbol=f"Moho, {part}")
+    part, _, rest = column.partition("_")
+    if part in ("vsv", "vsh", "joint") and rest in _QUANTITIES:
+        base, part = _QUANTITIES[rest], part.title()
+        symbol = f"{base.symbol.removesuffix(' depth')}, {part}"
+        return replace(base, symbol=symbol, long_name=f"{base.long_name} ({part} inversion)")
     words = re.sub(
         r" (isotropic|\dpsi)$", r", \1", column.removesuffix("_km").replace("_", " ")
     ).replace("psi", "ψ")

@@ -89,7 +89,7 @@ class Regular:
                 turned = at(np.exp(1j * spin * np.radians(values)), spin)
                 carried[name] = axis_deg(turned.real, turned.imag, spin)
             else:
-                carried[name] = at(values, smooth=name not in _FLAGS)
+                carried[name] = at(values, smooth=not name.endswith(_FLAGS))
         for field, (spin, cosine, sine) in SPINS.items():
             if cosine in summary:
                 carried |= field_columns(field, at(summary[cosine] + 1j * summary[sine], spin))

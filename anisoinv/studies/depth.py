@@ -64,10 +64,12 @@ def cell_layout(
 
 
 def archive_grid(archive: Archive) -> Grid:
-    """The cells of a depth study's archive."""
+    """The cells of an archive, or the nodes of its maps."""
     latitude, longitude, area = map(archive.read, ("latitude", "longitude", "area"))
     sizes = archive.attributes
-    return Grid(latitude, longitude, area, sizes["size_deg"], sizes.get("spacing_deg"))
+    spacing_deg, width_deg = sizes.get("spacing_deg"), float(np.degrees(np.sqrt(np.median(area))))
+    size_deg = sizes.get("size_deg", spacing_deg or width_deg)
+    return Grid(latitude, longitude, area, size_deg, spacing_deg)
 
 
 def output_depths(bottom_km: float) -> Result:

@@ -16,7 +16,7 @@ from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.plots import scenery
 from anisoinv.plots.coastlines import coastlines
-from anisoinv.plots.colours import LINES, colour_table
+from anisoinv.plots.colours import LINES, SCALES, colour_table
 from anisoinv.plots.projections import Mercator, Projection, choose_projection
 from anisoinv.posterior import statistics
 from anisoinv.posterior.base import Posterior
@@ -62,8 +62,7 @@ def payload(posterior: Posterior, levels: NDArray, columns: Mapping[str, Floats]
     opening = np.argmin(np.abs(levels - scenery.opening_level(posterior)))
     data = {
         "colours": {
-            scale: np.rint(255 * colour_table(scale)).astype(int).tolist()
-            for scale in ("sequential", "diverging", "cyclic", "density")
+            scale: np.rint(255 * colour_table(scale)).astype(int).tolist() for scale in SCALES
         },
         "lineColours": LINES,
         "levels": [posterior.level_name(level) for level in levels],
