@@ -14,12 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from anisoinv.archive.reader import Archive
+from anisoinv import open_archive
 from anisoinv.archive.schema import Result, Variable
 from anisoinv.cli.synth import synth
 from anisoinv.runner.run import run_stages
 from anisoinv.runner.stage import Job, JobContext
 from anisoinv.studies.driver import prepare, provenance
+from benchmarks.timing import cpu_seconds
 
 MODELS, SPLINES = 50_100, 12
 
@@ -62,7 +63,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         path = Path(sys.argv[1]) if len(sys.argv) > 1 else archive_with_ensembles(folder)
-        with Archive(path) as archive:
+        with open_archive(path) as archive:
             cells = archive.done.size
         print(f"archive: {cells:,} cells, {path.stat().st_size / 1e6:,.0f} MB")
         seconds, peak = measure("report", path, "-o", folder / "report.html")
@@ -70,8 +71,10 @@ def main() -> None:
         print(
             f"report: {size:.1f} MB (target 25), peak {peak:.0f} MB (target 1000), {seconds:.0f} s"
         )
-        seconds, peak = measure("export", path, folder / "model.csv")
-        print(f"export: {1000 * seconds / cells:.1f} ms a cell with start-up, peak {peak:.0f} MB")
+        _, peak = measure("export", path, folder / "model.csv")
+        with open_archive(path) as results:
+            seconds = cpu_seconds(lambda: results.export(folder / "model.csv"), repeats=1)
+        print(f"export: {1000 * seconds / cells:.1f} ms a cell, peak {peak:.0f} MB")
 
 
 if __name__ == "__main__":

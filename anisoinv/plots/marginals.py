@@ -236,7 +236,12 @@ def draw_layers(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
         interfaces = ((nuclei[:, 1:] + nuclei[:, :-1]) / 2)[..., None]
         holds = ((interfaces >= edges_km[:-1]) & (interfaces < edges_km[1:])).any(axis=1)
         axes[1].stairs(
-            holds.mean(axis=0), edges_km, orientation="horizontal", color=colour, linewidth=1.2
+            holds.mean(axis=0),
+            edges_km,
+            orientation="horizontal",
+            baseline=None,
+            color=colour,
+            linewidth=1.2,
         )
     if posterior.is_azimuthal:
         turning = axis_change_probability(archive, cell, edges_km, 30)

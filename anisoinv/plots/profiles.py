@@ -198,5 +198,5 @@ def draw_basis(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
             fontsize=7,
             color=line.get_color(),
         )
-    depth_axis(axes, depth_km)
+    depth_axis(axes, 1.02 * depth_km)
     axes.set(xlabel="Basis function", title=posterior.place(cell), xlim=(None, 1.27))

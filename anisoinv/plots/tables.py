@@ -207,5 +207,6 @@ def _band(
 def _finish(figure: Figure, axes: list[Axes], table: Columns, legend_columns: int = 3) -> None:
     for panel in axes if "depth_km" in table else ():
         depth_axis(panel, table["depth_km"])
+        panel.locator_params("x", nbins=5 if len(axes) < 7 else 3)
     title(axes, [""] * len(axes))
     legend_below(figure, axes, legend_columns)

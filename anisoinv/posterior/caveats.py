@@ -78,7 +78,7 @@ def _about(
 
 def _gaps(archive: Archive) -> Iterator[Caveat]:
     to_do = (archive.status == Status.TO_DO).any(axis=1)
-    advice = "They show as gaps. Give the same `anisoinv run` command again to go on."
+    advice = "They show as gaps. Give the same command again to go on."
     yield from _about("gap", archive, to_do, "The run is unfinished: jobs are still to do", advice)
     for status, level, what in (
         (Status.FAILED, "gap", "Jobs failed"),
@@ -89,7 +89,7 @@ def _gaps(archive: Archive) -> Iterator[Caveat]:
             reasons[reason] += int(archive.status[job] == status)
         common = sorted(filter(reasons.get, reasons), key=lambda reason: -reasons[reason])
         listed = "; ".join(f"{reason} ({reasons[reason]:,})" for reason in common[:_MOST_REASONS])
-        more = "; and others: see `anisoinv status`" * (len(common) > _MOST_REASONS)
+        more = "; and others: see anisoinv status" * (len(common) > _MOST_REASONS)
         which = (archive.status == status).any(axis=1)
         yield from _about(level, archive, which, what, f"They show as gaps. Why: {listed}{more}.")
 
@@ -122,6 +122,16 @@ def _sampling(posterior: DepthPosterior) -> Iterator[Caveat]:
         f"Over {100 * _PILED_UP:g} % of an unknown's samples lie in the outer 5 % of its range, so "
         "the prior limits the model there. Widen it if larger values are physical.",
     )
+    if "diagnostics/true_misfit" in archive:
+        true, assumed = (archive.read(f"diagnostics/{name}_misfit") for name in ("true", "cell"))
+        yield from _about(
+            "warning",
+            archive,
+            (true - assumed > 1).any(axis=1),
+            "The NA's ensemble is too sparse",
+            "Its resamples fit the data worse than the appraisal takes them to, which R-hat does "
+            "not show. Search more broadly, or use method exact or mcmc.",
+        )
     if np.isfinite(chi2).any() and (median := np.nanmedian(chi2)) < 0.2:
         yield Caveat(
             "note",
@@ -221,6 +231,16 @@ def _maps(archive: Archive) -> Iterator[Caveat]:
             f"The data do not need {symbol}",
             "They add less than twice its error to the fit of paths that were left out.",
         )
+        if f"maps/resolved_{term}" in archive:
+            resolved = np.ma.masked_invalid(archive.read(f"maps/resolved_{term}"))
+            yield from _about(
+                "note",
+                archive,
+                np.ma.median(resolved, axis=1).filled(1) < 0.5,
+                f"The {symbol} are damped",
+                "The paths remove less than half of their prior variance, so the amplitudes are "
+                "lower bounds, and so are those of a model made from them.",
+            )
     factor = read("diagnostics/noise_factor")
     yield from _about(
         "note",
@@ -229,7 +249,7 @@ def _maps(archive: Archive) -> Iterator[Caveat]:
         "The errors used differ from those stated by over a factor of 2",
         "The maps' errors follow the scatter of the residuals, and not the stated errors.",
     )
-    if (bare := np.mean(archive.read("maps/covered", mode=archive.done) == 0)) > 0:
+    if (bare := np.mean(archive.read("maps/covered", mode=archive.done) == 0)) > 0.01:
         yield Caveat(
             "note", f"{100 * bare:.2g} % of the nodes lie outside the rays", "They show as gaps."
         )

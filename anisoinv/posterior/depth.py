@@ -165,7 +165,8 @@ class DepthPosterior(Posterior):
 
     def span(self, cell: int, name: str, samples: Floats, depth_km: Floats) -> tuple[float, float]:
         """The range of values to show of one of the `profiles`."""
-        if name in ("dlnvs", "xi"):  # across an uncertain Moho, these dwarf all the rest
+        # In a model of the mantle, the values of the crust would dwarf all the rest.
+        if name in ("dlnvs", "xi") or (name in statistics.RADIAL and depth_km[-1] > 400):
             below = depth_km > self.archive.read("reference/moho_km", cell=cell) + _MOHO_MARGIN_KM
             samples = samples[below] if below.mean() > 0.7 else samples
         return describe(name).limits or statistics.span(samples)

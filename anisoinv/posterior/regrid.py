@@ -23,7 +23,7 @@ _FLAGS = ("converged", "fits", "covered")
 
 
 class Regular:
-    """The archive's own grid if that is regular, and otherwise one about twice as fine."""
+    """The archive's own grid if that is regular, and otherwise one about three times as fine."""
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, own = posterior, posterior.grid
@@ -36,7 +36,7 @@ class Regular:
             self.remark = "on the grid of the inversion"
         else:
             step = self.spacing_deg = float(
-                _STEPS_DEG[np.argmin(abs(_STEPS_DEG - own.size_deg / 2))]
+                _STEPS_DEG[np.argmin(abs(_STEPS_DEG - own.size_deg / 3))]
             )
             west, east, south, north = np.array(extent(own)) / step
             edges = step * np.array(

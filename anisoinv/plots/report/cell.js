@@ -96,6 +96,12 @@ function drawFits(data, row) {
   byId("fit-key").append("Data ± 1σ (dots) and predictions (lines). Overtone:", ...key);
 }
 
+/** Axes by index, each turned by 180° where that keeps it near the first. */
+function unwrapped(axes) {
+  const first = axes.find(Number.isFinite);
+  return (index) => axes[index] - 180 * Math.round((axes[index] - first) / 180);
+}
+
 /** The chosen node of dispersion maps: the branch on show, by period. */
 function drawCurves(data, state) {
   const branch = data.modes.branches.find((each) => each.modes.includes(state.level));
@@ -113,9 +119,9 @@ function drawCurves(data, state) {
     const shown = row.filter(([name]) => data.layers[name]);
     canvases(id, shown.length).forEach((canvas, index) => {
       const [name, error] = shown[index];
-      const line = data.layers[name].scale === "cyclic" ? () => NaN : of(name);
+      const dot = data.layers[name].scale === "cyclic" ? unwrapped(branch.modes.map((_, i) => of(name)(i))) : of(name);
       canvas.style.height = "220px";
-      drawByPeriod(data, canvas, modes, data.layers[name].label, { dot: of(name), error, line });
+      drawByPeriod(data, canvas, modes, data.layers[name].label, { dot, error, line: dot });
     });
   }
   byId("cell-note").textContent = `Branch ${branch.name} at this node, ± 1σ.`;

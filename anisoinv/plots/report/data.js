@@ -61,7 +61,7 @@ function ticks(low, high, count) {
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
   const found = [];
   for (let i = Math.ceil(low / step - 1e-6); i * step <= high + 1e-6 * step; i++) found.push(i * step);
-  return found;
+  return found.length < 2 && count < 10 ? ticks(low, high, 1.5 * count) : found;
 }
 
 /** A canvas of one pixel for each value of `colourOf(index)`, which is [r, g, b] or null. */

@@ -52,6 +52,7 @@ async function start() {
   for (const [name, layer] of Object.entries(data.layers)) {
     byId("layer").add(Object.assign(new Option(layer.symbol, name), { title: layer.about }));
   }
+  byId("explorer").classList.toggle("one-cell", data.latitude.length === 1);
   byId("level").max = data.levels.length - 1;
   byId("flags").parentElement.hidden = !Object.values(data.cells?.flagged ?? {}).flat().length;
   byId("layer").onchange = (event) => show({ layer: event.target.value });

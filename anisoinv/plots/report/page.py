@@ -110,7 +110,7 @@ def _facts(posterior: Posterior) -> Iterable[tuple[str, str]]:
     if isinstance(posterior, DepthPosterior):
         basis = archive.attributes.get("basis", "")
         crust = Path(str(archive.config.get("crust"))).name
-        yield "Model", f"{basis} to {posterior.range_km[1]:g} km; crust: {crust}"
+        yield "Model", f"{basis} to {posterior.range_km[1]:.0f} km; crust: {crust}"
     begun = archive.attributes.get("created", "").replace("T", " ").replace("Z", " UTC")
     yield "Archive", f"{archive.path.name}, begun {begun}"
 
