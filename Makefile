@@ -1,7 +1,6 @@
 # Every target does its own set-up, in .venv. It needs Python 3.11 or newer.
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/bin
-export PATH := $(BIN):$(PATH)
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
 DEMO := runs/demo
@@ -38,8 +37,9 @@ browser:
 	|| echo "Chromium is not installed: the report will not be tested in a browser."
 
 .venv/pyvenv.cfg:
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "anisoinv needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/with-%: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	.venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

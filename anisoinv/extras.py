@@ -13,5 +13,5 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"this needs the package {module}, which cannot be imported ({error}). Install "
-            f"anisoinv's '{extra}' extra: in its source folder, run pip install \".[{extra}]\""
+            f"anisoinv's '{extra}' extra: pip install \"anisoinv[{extra}]\""
         ) from error

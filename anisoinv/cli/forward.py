@@ -1,5 +1,6 @@
 """``dispersion`` and ``kernels``."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -63,7 +64,7 @@ def _edges(layers: str | None) -> list[float]:
         edges = [float(word) for word in layers.split(",")] if layers else []
     except ValueError:
         edges = [0.0]
-    if len(edges) == 1 or edges != sorted(set(edges)):
+    if len(edges) == 1 or edges != sorted(set(edges)) or not all(map(math.isfinite, edges)):
         raise InputError(f"--layers needs increasing depths, such as 80,220,400; not {layers}")
     return edges
 

@@ -41,6 +41,10 @@ class EarthModel:
         None switches physical dispersion off.
     moho_km : float, optional
         Depth of the Moho, if it is known.
+
+    Notes
+    -----
+    The parameters, `from_layers` and `at` are public. The other members may change.
     """
 
     depth_km: Floats
@@ -150,7 +154,8 @@ class EarthModel:
         # A knot a hair below the cut would put its rounding error into the spline's slope.
         hair = 1e-3 * (np.diff(self.depth_km, append=RADIUS_KM) > 0)
         knots = np.column_stack([top, self.knots[:, self.depth_km - hair > depth_km]])
-        return self.from_knots(knots, self.reference_period_s, self.moho_km)
+        moho_km = self.moho_km if self.moho_km is not None and self.moho_km > depth_km else None
+        return self.from_knots(knots, self.reference_period_s, moho_km)
 
     def with_moho(self, depth_km: float) -> "EarthModel":
         """The model with its solid crust stretched so that the Moho lies at ``depth_km``.
@@ -201,6 +206,8 @@ class EarthModel:
                 raise InputError(f"unphysical model at {depth[~good][0]:g} km depth: {problem}")
         if abs(depth[-1] - RADIUS_KM) > 1e-6:
             raise InputError(f"the model ends at {depth[-1]:g} km: continue it to {RADIUS_KM:g} km")
+        if self.moho_km is not None and np.sum(np.abs(depth - self.moho_km) < 1e-6) < 2:
+            raise InputError(f"moho_km must be a discontinuity, and {self.moho_km:g} km is none")
         if fluid.all():
             raise InputError("the model is fluid throughout: give it a solid layer (vs > 0)")
         if self.reference_period_s is not None and not self.reference_period_s > 0:

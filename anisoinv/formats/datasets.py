@@ -87,16 +87,22 @@ def absolute(path: str | Path, folder: Path = Path()) -> Path:
 
 
 def is_named(source: str | Path, folder: Path = Path()) -> bool:
-    """Whether this is ``NAME`` or ``NAME/FILES`` of a data set, and `folder` has no such NAME."""
-    name = str(source).split("/")[0]
-    return name in DATASETS and not os.path.exists(folder / name)  # noqa: PTH110
+    """Whether this is ``NAME`` or ``NAME/FILES`` of a data set, and `folder` has no copy of it.
+
+    A folder that merely has the name, such as one of results, is no copy.
+    """
+    name, _, files = str(source).partition("/")
+    if name not in DATASETS or (folder / name).is_file():
+        return False
+    patterns = [files] if files else DATASETS[name].patterns
+    return not any(_matches(folder / name, pattern) for pattern in patterns)
 
 
 def locate(source: str | Path) -> Path:
     """The folder of a named data set, or a path inside it. Any other path stays as it is."""
-    if not is_named(source):
+    name = str(source).split("/")[0]
+    if name not in DATASETS or not (is_named(source) or (data_folder() / name).is_dir()):
         return Path(source)
-    name = Path(source).parts[0]
     if not (data_folder() / name).is_dir():
         raise InputError(
             f"the data set {name} is not in {data_folder()}: run `anisoinv fetch {name}`, "

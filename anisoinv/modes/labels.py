@@ -34,15 +34,14 @@ class Modes:
     def __init__(
         self, wave: ArrayLike, overtone: ArrayLike, period_s: ArrayLike, kind: ArrayLike = "phase"
     ) -> None:
-        waves, overtones, periods, kinds = (
-            column.flatten()
-            for column in np.broadcast_arrays(
-                np.asarray(wave, str),
-                np.asarray(overtone, float),
-                np.asarray(period_s, float),
-                np.asarray(kind, str),
-            )
-        )
+        try:
+            numbers = np.asarray(overtone, float), np.asarray(period_s, float)
+            columns = np.broadcast_arrays(np.asarray(wave, str), *numbers, np.asarray(kind, str))
+        except (TypeError, ValueError):
+            raise InputError(
+                "overtone and period_s must be numbers, and all lists must have the same length"
+            ) from None
+        waves, overtones, periods, kinds = (column.flatten() for column in columns)
         whole = np.isfinite(overtones) & (overtones >= 0) & (overtones == np.round(overtones))
         for name, values, good, rule in (
             ("wave", waves, (waves == WAVES[0]) | (waves == WAVES[1]), "rayleigh or love"),

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats
-from anisoinv.earth.basis import Basis
 from anisoinv.earth.model import PROPERTIES, EarthModel
 from anisoinv.errors import InputError
 from anisoinv.modes.cold import Solution, solve_cold
@@ -58,17 +57,14 @@ class Kernels:
 
         Each depth must be a discontinuity, or among the ``breaks_km`` given to `kernels`.
         """
+        if name not in self.per_km:
+            raise InputError(f"there are kernels of {', '.join(self.per_km)}; none of {name!r}")
         for depth in (top_km, bottom_km):
             inside = self.depth_km[0] < depth < self.depth_km[-1]
             if inside and np.sum(np.abs(self.depth_km - depth) < 2e-3) < 2:
                 raise InputError(f"the kernels have no edge at {depth:g} km: add it to breaks_km")
         between = (self.centre_km > top_km) & (self.centre_km < bottom_km)
         return self.per_km[name] @ (self.weight_km * between)
-
-    def project(self, name: str, basis: Basis) -> Floats:
-        """∂ln v for a unit change of ln p along each function of a basis: (mode, function)."""
-        functions = basis.evaluate(self.depth_km, self.centre_km)
-        return self.per_km[name] @ (self.weight_km[:, None] * functions)
 
 
 def dispersion(model: EarthModel, modes: Modes) -> Dispersion:

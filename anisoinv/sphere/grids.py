@@ -1,6 +1,7 @@
 """The cells in which a study is solved."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -18,6 +19,8 @@ GLOBE: Region = (-180.0, 180.0, -90.0, 90.0)
 MOST_CELLS = 2_000_000
 # Points that lie farther apart are single stations, not the centres of huge cells.
 _WIDEST_CELL_DEG = 15
+# With fewer points than this, or all to one side of the Earth, each counts the same in averages.
+_FEWEST_GLOBAL = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +140,7 @@ def points(latitude: ArrayLike, longitude: ArrayLike, size_deg: float = 1.0) -> 
 
 def around(latitude: Floats, longitude: Floats) -> Grid:
     """Cells around the points of a data set: regular if those are, and as wide as their spacing."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import KDTree, SphericalVoronoi
 
     _limit(latitude.size, "the data")
     longitude = wrap_longitude(longitude)
@@ -155,7 +158,21 @@ def around(latitude: Floats, longitude: Floats) -> Grid:
     vectors = unit_vectors(latitude, longitude)
     nearest = KDTree(vectors).query(vectors, k=2)[0][:, 1]
     size = float(np.degrees(np.median(nearest)))
-    return points(latitude, longitude, size if 0 < size <= _WIDEST_CELL_DEG else 1.0)
+    grid = points(latitude, longitude, size if 0 < size <= _WIDEST_CELL_DEG else 1.0)
+    if latitude.size == (steps[0].size + 1) * (steps[1].size + 1) and steps[0].size * steps[1].size:
+        return replace(grid, area=_lattice_areas(latitude, steps[1]))
+    if latitude.size >= _FEWEST_GLOBAL and np.linalg.norm(vectors.mean(axis=0)) < 0.3:
+        with suppress(ValueError):  # points all but on top of each other
+            return replace(grid, area=SphericalVoronoi(vectors).calculate_areas())
+    return grid
+
+
+def _lattice_areas(latitude: Floats, east_steps: Floats) -> Floats:
+    """Areas of the boxes around all crossings of some parallels, however spaced, and meridians."""
+    parallels, row = np.unique(latitude.round(6), return_inverse=True)
+    outer = np.r_[2 * parallels[0] - parallels[1], parallels, 2 * parallels[-1] - parallels[-2]]
+    edges = np.radians(np.clip((outer[1:] + outer[:-1]) / 2, -90, 90))
+    return np.diff(np.sin(edges))[row] * np.radians(np.median(east_steps))
 
 
 def _boxes(latitude: Floats, longitude: Floats, spacing_deg: float) -> Grid:

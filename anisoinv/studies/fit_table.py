@@ -6,9 +6,11 @@ from anisoinv.archive.reader import Archive
 from anisoinv.arrays import Floats
 from anisoinv.modes.labels import Modes
 from anisoinv.sphere.geometry import place_name
+from anisoinv.studies.labels import archive_modes
+
+PILED_UP = 0.3
 
 _BLOCK = 4096
-_PILED_UP = 0.3
 
 
 def fit_summary(archive: Archive, names: tuple[str, ...], baseline: Floats | float = 0.0) -> str:
@@ -24,7 +26,7 @@ def fit_summary(archive: Archive, names: tuple[str, ...], baseline: Floats | flo
     names = tuple(name for name in names if f"predicted/{name}" in archive)
     if not names:
         return "no job is done"
-    modes = Modes(*(archive.read(name) for name in ("wave", "overtone", "period_s", "kind")))
+    modes = archive_modes(archive)
     sums = np.zeros((4, len(modes)))
     for start in range(0, archive.done.size, _BLOCK):
         for name in names:
@@ -54,6 +56,11 @@ def fit_summary(archive: Archive, names: tuple[str, ...], baseline: Floats | flo
         count, chi2, left, total = sums[:, chosen].sum(axis=1)
         reduction = 100 * (1 - left / total) if total else np.nan
         lines.append(f"{name:18}{chosen.sum():6}{chi2 / count:8.2f}{reduction:13.1f}")
+    if archive.config.get("errors", {}).get("correlation_octaves"):
+        whitened = np.nanmean(archive.read("diagnostics/chi2"))
+        lines.append(
+            f"These χ² take each error alone; with their correlation, χ² is {whitened:.2f}"
+        )
     return "\n".join(lines + _warnings(archive))
 
 
@@ -67,7 +74,7 @@ def _warnings(archive: Archive) -> list[str]:
     for name, is_bad, trouble in (
         ("converged", lambda values: values == 0, "did not converge"),
         ("fits", lambda values: values == 0, "cannot fit their data"),
-        ("pile_up", lambda values: values > _PILED_UP, "pile up on a bound of the prior"),
+        ("pile_up", lambda values: values > PILED_UP, "pile up on a bound of the prior"),
     ):
         values = archive.read(f"diagnostics/{name}")
         if (cells := np.nonzero(is_bad(values))[0]).size:

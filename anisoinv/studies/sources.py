@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from anisoinv.archive.reader import Archive
+from anisoinv.archive.schema import Status
 from anisoinv.arrays import Booleans, Floats
 from anisoinv.earth.prem import prem
 from anisoinv.errors import InputError
@@ -35,6 +36,7 @@ from anisoinv.modes.labels import Modes
 from anisoinv.sphere import grids
 from anisoinv.sphere.geometry import geographic_latitude
 from anisoinv.studies.config.base import DataSource
+from anisoinv.studies.labels import archive_modes
 
 log = logging.getLogger(__name__)
 
@@ -106,7 +108,17 @@ def read_entry(
     for group in _sharing_modes(tables):
         more = f" and {len(group) - 1} more files" if len(group) > 1 else ""
         found.append((group[0].path.name + more, _with_terms(join_rows(group), terms)))
-    return [Source(name, content, entry) for name, content in found if content], files
+    sources = [Source(name, content, entry) for name, content in found if content]
+    if sources:
+        _report_unmatched(entry, distinct_modes([source.content.modes for source in sources])[0])
+    return sources, files
+
+
+def _report_unmatched(entry: DataSource, modes: Modes) -> None:
+    for key in ("overtones", "periods_s"):
+        for value in getattr(entry, key) or ():
+            if not entry.model_copy(update={key: (value,)}).selects(modes).any():
+                log.warning(f"{entry.path} has no usable data for {key}: {value:g}")
 
 
 def _needs_maps(source: str | Path) -> InputError:
@@ -180,11 +192,13 @@ def _read_maps(path: Path, entry: DataSource, terms: Sequence[str]) -> Dispersio
             raise InputError(
                 f"{path} is an archive of the study {archive.study}; only those of maps are data"
             )
-        modes = Modes(*(archive.read(name) for name in ("wave", "overtone", "period_s", "kind")))
+        if (archive.status == Status.TO_DO).any():
+            raise InputError(f"{path} is unfinished: run its config again, to the end")
+        modes = archive_modes(archive)
         chosen = entry.selects(modes)
         if (unfinished := np.flatnonzero(chosen & ~archive.done)).size:
             names = "; ".join(modes.name(mode) for mode in unfinished[:3])
-            log.warning(f"{path}: {unfinished.size} maps are not done and are left out: {names}")
+            log.warning(f"{path}: {unfinished.size} maps failed and are left out: {names}")
         covered = archive.read("maps/covered") == 1
         columns = {}
         for term in terms:
@@ -201,6 +215,15 @@ def _read_maps(path: Path, entry: DataSource, terms: Sequence[str]) -> Dispersio
                     f"{path}: the 2ψ terms of {emptied.sum()} maps, from the "
                     f"{modes.name(int(np.argmax(emptied)))} on, are left out, because their paths "
                     "had the anisotropy subtracted; gdm52 has that of the fundamental mode"
+                )
+        if "cos2psi" in columns and "maps/resolved_2psi" in archive:
+            resolved = archive.read("maps/resolved_2psi")[chosen][
+                np.isfinite(columns["cos2psi"][chosen])
+            ]
+            if resolved.size and (share := np.median(resolved)) < 0.5:
+                log.warning(
+                    f"{path}: the paths remove only {100 * share:.0f} % of the prior variance of "
+                    "the 2ψ maps, which are damped toward zero: amplitudes will be lower bounds"
                 )
         table = DispersionTable(archive.read("latitude"), archive.read("longitude"), modes, columns)
         return _with_terms(table, terms, chosen & archive.done)

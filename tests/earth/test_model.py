@@ -96,6 +96,20 @@ def test_configured_depths_make_way_for_any_sea_floor_and_moho(water_km, crust_k
     assert (local[0], local[3], local[-1]) == (model.sea_floor_km, model.moho_km, 200)
 
 
+@pytest.mark.parametrize(
+    "depths",
+    [("surface", 1, 2, 3, 10), ("surface", 20, 22, 24, "moho", 100), ("surface", "moho", 38, 41)],
+)
+def test_configured_depths_with_room_stay_where_they_are(depths):
+    land = on_prem(0, [35], [6.5], [3.7], [2.8])
+    assert local_depths(depths, land) == [{"surface": 0, "moho": 35}.get(d, d) for d in depths]
+
+
+def test_the_moho_must_be_a_discontinuity():
+    with pytest.raises(InputError, match="30 km is none"):
+        replace(prem(), moho_km=30)
+
+
 def test_the_scaling_laws_have_their_exponents():
     def logs(properties):
         v = love_to_velocities(properties)

@@ -58,3 +58,13 @@ def test_cells_around_data_are_regular_only_if_the_data_are():
 def test_absurd_grids_are_refused(build):
     with pytest.raises(InputError, match="limit is 2,000,000"):
         build()
+
+
+@pytest.mark.parametrize("jitter_deg", [0, 0.5], ids=["unequal steps", "uneven points"])
+def test_the_datas_own_points_are_weighted_by_area(jitter_deg):
+    places = np.reshape(np.meshgrid(np.arange(-88, 89, 4.0), np.arange(-180, 180, 10.0)), (2, -1))
+    grid = grids.around(
+        *places + np.random.default_rng(0).uniform(-1, 1, places.shape) * jitter_deg
+    )
+    mean = np.average(np.sin(np.radians(grid.latitude)) ** 2, weights=grid.area)
+    assert mean == pytest.approx(1 / 3, abs=0.003)

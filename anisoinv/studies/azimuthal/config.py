@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from anisoinv.studies.config.base import ConfigPath, Section, StudyConfig
 from anisoinv.studies.config.basis import BasisChoice, Layers, Splines
@@ -11,16 +11,6 @@ from anisoinv.studies.methods.choice import MethodChoice
 from anisoinv.studies.methods.exact import Exact
 from anisoinv.studies.methods.mcmc import Mcmc
 from anisoinv.studies.radial import config as radial
-
-_WIDEST_BOUND = 0.3
-
-
-def _check_bound(value: float) -> float:
-    if value > _WIDEST_BOUND:
-        raise ValueError(
-            f"must be a fraction up to {_WIDEST_BOUND}; for {value:g} % write {value / 100:g}"
-        )
-    return value
 
 
 def _check_ratio(value: Any) -> Any:
@@ -36,9 +26,7 @@ Ratio = Annotated[float | Literal["free"], BeforeValidator(_check_ratio)]
 class Prior(Section):
     """A uniform prior on every coefficient."""
 
-    bound: Annotated[float, Field(gt=0), AfterValidator(_check_bound)] = Field(
-        0.03, description="half-width, in Gc/L and Gs/L"
-    )
+    bound: radial.Bound = Field(0.03, description="half-width, in Gc/L and Gs/L")
     centre: Literal["zero", "svd"] = Field("zero", description="what the prior is centred on")
 
 

@@ -21,7 +21,7 @@ from anisoinv.studies.azimuthal.inversion import TERMS, TwoPsi, invert
 from anisoinv.studies.azimuthal.reference import inverted_reference
 from anisoinv.studies.azimuthal.tables import MODULI, KernelTables, two_psi_kernels
 from anisoinv.studies.cells import load_cells
-from anisoinv.studies.config.basis import Depths, Layers, Splines, Voronoi
+from anisoinv.studies.config.basis import Depths, Splines, Voronoi, suited_basis
 from anisoinv.studies.default_layers import default_edges
 from anisoinv.studies.depth import (
     NO_DATA,
@@ -47,10 +47,12 @@ class AzimuthalStudy:
 
     def __init__(self, config: AzimuthalConfig) -> None:
         self.config, self.cells = config, load_cells(config, ["2psi"])
-        self.section = _suited_basis(config)
+        self.section = suited_basis(config.basis, config.method.name)
         self.voronoi = None
         if isinstance(config.method, Rjmcmc) and isinstance(self.section, Voronoi):
             self.voronoi = VoronoiJobs(config, config.method, self.section, config.prior.bound, "1")
+            if config.prior.centre == "svd":
+                log.warning("rjmcmc has no SVD model to centre its prior on: it is centred on zero")
         self.parts = ("g",) if self.voronoi or config.inversion == "joint" else ("gc", "gs")
         self.inverted = inverted_reference(config, self.cells)
         self.reference = lru_cache(maxsize=1)(self.cells.reference)
@@ -185,6 +187,8 @@ class AzimuthalStudy:
             kernels = self._unknowns(by_name.__getitem__)
             counted = diagnostic_variables({"reference_draws": len(kernels["g"]) - 1})
         basis, seen = self.basis(reference), self.cells.observations.at(cell)
+        if (refused := np.isnan(kernels["g"][0, :, 0]) & np.isfinite(seen.cos2psi)).any():
+            solve_kernels(reference, modes[refused])  # to have the solver say why
         observed = np.array([getattr(seen, name) for name in TERMS[job.part].values()])
         data, result = (
             TwoPsi(modes, job.part, observed, seen.err2psi),
@@ -196,15 +200,3 @@ class AzimuthalStudy:
         errors = np.broadcast_to(data.error, observed.shape)
         found = self.voronoi.invert(forward, modes, observed, errors, job.part, context)
         return result | found.result | data.fit(found.predicted, found.predicted_std, self.config)
-
-
-def _suited_basis(config: AzimuthalConfig) -> Splines | Layers | Voronoi:
-    """The configured basis, or the default one of a method that cannot use it."""
-    transdimensional = isinstance(config.method, Rjmcmc)
-    if transdimensional and config.prior.centre == "svd":
-        log.warning("rjmcmc has no SVD model to centre its prior on: it is centred on zero")
-    if transdimensional == isinstance(config.basis, Voronoi):
-        return config.basis
-    section = Voronoi() if transdimensional else Splines()
-    log.info(f"method {config.method.name} takes the default basis: {section.name}")
-    return section

@@ -23,7 +23,7 @@ from anisoinv.studies.depth import basis_variables, cell_layout
 MODULI = {"g": "L", "b": "A", "h": "F"}
 
 # Raise this when the solver's kernels change, so that older tables are not reused.
-_KERNEL_VERSION = 1
+_KERNEL_VERSION = 2
 
 
 def two_psi_sign(modes: Modes) -> Floats:
@@ -34,7 +34,22 @@ def two_psi_sign(modes: Modes) -> Floats:
 def two_psi_kernels(found: Kernels, modes: Modes, basis: Basis) -> dict[str, Floats]:
     """∂(cos2psi) / ∂(Gc/L, Bc/A or Hc/F), each (mode, coefficient); so too for the sine terms."""
     sign = two_psi_sign(modes)[:, None]
-    return {name: sign * found.project(modulus, basis) for name, modulus in MODULI.items()}
+    functions = found.weight_km[:, None] * basis.evaluate(found.depth_km, found.centre_km)
+    return {name: sign * found.per_km[modulus] @ functions for name, modulus in MODULI.items()}
+
+
+def _solve(reference: EarthModel, modes: Modes, basis: Basis) -> dict[str, Floats]:
+    """Velocities and `two_psi_kernels`. A refused mode is NaN: the cell may have no use for it."""
+    try:
+        found = kernels(reference, modes, basis.breaks_km)
+    except ModeError:
+        if len(modes) == 1:
+            unknown = np.full((1, basis.size), np.nan)
+            return {"velocity": unknown[:, 0], **dict.fromkeys(MODULI, unknown)}
+        half = len(modes) // 2
+        first, second = (_solve(reference, part, basis) for part in (modes[:half], modes[half:]))
+        return {name: np.concatenate([first[name], second[name]]) for name in first}
+    return {"velocity": found.velocity_km_s, **two_psi_kernels(found, modes, basis)}
 
 
 @dataclass
@@ -87,8 +102,8 @@ class KernelTables:
     def _compute(self, job: Job, _: JobContext) -> Result:
         reference = self.reference(job.units[0])
         basis = self.basis(reference)
-        found = kernels(reference, self.modes, basis.breaks_km)
-        velocity = Variable(("mode",), found.velocity_km_s, "km/s", "velocity of the reference")
+        columns = _solve(reference, self.modes, basis)
+        velocity = Variable(("mode",), columns.pop("velocity"), "km/s", "velocity of the reference")
         return {
             f"kernels/{name}": Variable(
                 ("mode", "coefficient"),
@@ -96,5 +111,5 @@ class KernelTables:
                 "1",
                 f"2psi term for a unit of {name.upper()}/{MODULI[name]}",
             )
-            for name, values in two_psi_kernels(found, self.modes, basis).items()
+            for name, values in columns.items()
         } | {"velocity_km_s": velocity, **basis_variables(basis)}

@@ -1,8 +1,10 @@
 """The `basis` section: how a depth study describes a function of depth."""
 
+import logging
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from anisoinv.earth.basis import LayerBasis, SplineBasis
@@ -10,9 +12,11 @@ from anisoinv.earth.model import EarthModel
 from anisoinv.errors import InputError
 from anisoinv.studies.config.base import Section
 
+log = logging.getLogger(__name__)
+
 Depth = Annotated[float, Field(ge=-10, le=2891)] | Literal["surface", "moho"]
 
-_THINNEST_KM = 5.0
+_WIDEST_GAP_KM = 5.0
 
 
 def _in_order(depths: tuple[Depth, ...]) -> tuple[Depth, ...]:
@@ -30,28 +34,29 @@ Depths = Annotated[
 
 
 def local_depths(depths: Depths, reference: EarthModel) -> list[float]:
-    """Configured depths under one place.
+    """Configured depths under one place; `surface` is the top of the solid Earth.
 
-    `surface` is the top of the solid Earth. Where that, or the Moho, lies too close to a given
-    depth or beyond it, the given depth makes way: every cell has the same number of them.
+    A given depth stays where it is, unless the surface or the Moho passes it or all but touches
+    it. Then it makes way, so that every cell has the same number of depths.
     """
-    named = {"surface": reference.sea_floor_km, "moho": reference.moho_km}
     if "moho" in depths and reference.moho_km is None:
         raise InputError("basis: `moho` needs a reference model with a known Moho; give a depth")
-    local = [float(named[depth] or 0.0) if isinstance(depth, str) else depth for depth in depths]
+    named = {"surface": reference.sea_floor_km, "moho": reference.moho_km or 0.0}
+    local = [float(named[depth] if isinstance(depth, str) else depth) for depth in depths]
+    given = [index for index, depth in enumerate(depths) if not isinstance(depth, str)]
+    spacing = np.abs(np.diff([0, *(local[index] for index in given), np.inf]))
+    nearest = np.minimum(spacing[:-1], spacing[1:])
+    gap = dict(zip(given, np.clip(nearest / 4, 1e-3, _WIDEST_GAP_KM).tolist(), strict=True))
+
+    for index in given:
+        if index > 0:
+            local[index] = max(local[index], local[index - 1] + gap[index])
     if "moho" in depths:
         moho = depths.index("moho")
-        top = reference.sea_floor_km
-        for index in range(moho - 1, -1, -1):
-            if depths[index] != "surface":
-                room = (local[index + 1] - top) / (index + 1)
-                local[index] = min(local[index], local[index + 1] - min(room, _THINNEST_KM))
-    for index in range(1, len(local)):
-        follows_named = isinstance(depths[index - 1], str) or local[index - 1] != depths[index - 1]
-        if follows_named and not isinstance(depths[index], str):
-            ceiling = local[depths.index("moho")] if "moho" in depths[index:] else float("inf")
-            gap = min(_THINNEST_KM, (ceiling - local[index - 1]) / 2)
-            local[index] = max(local[index], local[index - 1] + gap)
+        for index in reversed([index for index in given if index < moho]):
+            local[index] = min(local[index], local[index + 1] - gap[index])
+        if depths[0] == "surface" and moho > 1 and local[1] < local[0] + gap[1] / 2:
+            local[: moho + 1] = np.linspace(local[0], local[moho], moho + 1).tolist()
     return local
 
 
@@ -91,7 +96,10 @@ def _named(value: Any) -> Any:
     if isinstance(value, str):
         return {"name": value}
     if isinstance(value, dict) and "name" not in value:
-        name = "splines" if "knots_km" in value else "layers" if "edges_km" in value else "voronoi"
+        # By the keys' first letters, so that a misspelt one is judged against the basis meant.
+        starts = {str(key).lower()[:3] for key in value}
+        voronoi = starts & {"bot", "min", "max"}
+        name = "layers" if "edg" in starts else "voronoi" if voronoi else "splines"
         return {"name": name, **value}
     return value
 
@@ -99,3 +107,14 @@ def _named(value: Any) -> Any:
 BasisChoice = Annotated[
     Splines | Layers | Voronoi, Field(discriminator="name"), BeforeValidator(_named)
 ]
+
+
+def suited_basis(basis: Splines | Layers | Voronoi, method: str) -> Splines | Layers | Voronoi:
+    """The configured basis, or the default one of a method that cannot use it."""
+    if (method == "rjmcmc") == isinstance(basis, Voronoi):
+        return basis
+    default = Voronoi() if method == "rjmcmc" else Splines()
+    log.warning(
+        f"method {method} cannot use basis {basis.name}: it takes the default {default.name}"
+    )
+    return default

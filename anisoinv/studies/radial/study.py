@@ -14,7 +14,7 @@ from anisoinv.earth.reshape import with_crust
 from anisoinv.modes.labels import Modes
 from anisoinv.runner.stage import EachUnit, Job, JobContext, Stage
 from anisoinv.studies.cells import Cells, load_cells
-from anisoinv.studies.config.basis import Layers, Splines, Voronoi
+from anisoinv.studies.config.basis import Layers, Splines, Voronoi, suited_basis
 from anisoinv.studies.depth import (
     NO_DATA,
     cell_layout,
@@ -53,7 +53,7 @@ class RadialStudy:
         self.config, self.cells = config, cells or load_cells(config, ["velocity"])
         self._given = GivenDepths(config, self.cells.grid)
         self._from_curve = config.crust_depths.from_curve and config.crust == "prem"
-        self.method, self.section = _suited_method(config), _suited_basis(config)
+        self.method, self.section = _suited_method(config), _basis_section(config)
         self.voronoi = None
         if isinstance(self.method, Rjmcmc) and isinstance(self.section, Voronoi):
             bound = config.prior.upper_mantle
@@ -198,12 +198,9 @@ def _suited_method(config: RadialConfig) -> Method:
     return Mcmc(keep_draws=draws, max_solves=max(Mcmc().max_solves, 4 * draws))
 
 
-def _suited_basis(config: RadialConfig) -> Splines | Layers | Voronoi:
-    """The configured basis, or the default one of a method that cannot use it."""
-    section, transdimensional = config.basis, isinstance(config.method, Rjmcmc)
-    if transdimensional != isinstance(section, Voronoi):
-        section = Voronoi() if transdimensional else Splines()
-        log.info(f"method {config.method.name} takes the default basis: {section.name}")
+def _basis_section(config: RadialConfig) -> Splines | Layers | Voronoi:
+    """The basis to use, with this study's defaults."""
+    section = suited_basis(config.basis, config.method.name)
     if not isinstance(section, Voronoi):
         return section
     if unused := sorted(config.prior.model_fields_set - {"upper_mantle"}):

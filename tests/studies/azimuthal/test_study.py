@@ -145,13 +145,15 @@ def test_a_love_wave_is_slow_where_a_rayleigh_wave_is_fast():
     assert rayleigh > 0 > love
 
 
-def test_a_cell_whose_modes_cannot_be_solved_fails_by_name(tmp_path):
+def test_a_cell_whose_modes_cannot_be_solved_fails_by_name_and_alone(tmp_path):
     (tmp_path / "d.csv").write_text(
         "latitude,longitude,wave,overtone,period_s,cos2psi,sin2psi\n0,0,rayleigh,12,300,0.01,0\n"
+        "0,0,rayleigh,0,50,0.01,0\n0,9,rayleigh,0,50,0.01,0\n"
     )
     config = {"study": "azimuthal", "data": tmp_path / "d.csv", "output": tmp_path / "a.h5"}
     with anisoinv.run(config) as archive:
         assert "Rayleigh overtone 12 at 300 s" in archive.reasons[0, 0]
+        assert archive.done.tolist() == [False, True]
 
 
 def test_the_pacific_agrees_with_the_published_model(real_data, tmp_path):
