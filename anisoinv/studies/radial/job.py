@@ -88,22 +88,20 @@ def invert(
 
 def _predictions(unknowns: Parametrisation, models: Floats) -> tuple[Floats, Floats]:
     """The mean and deviation of the models' velocities, from exact solves of a few of them."""
-    # Those of `svd` may lie outside the box, where a Moho or a layer need not make sense.
-    models = np.clip(models, unknowns.lower, unknowns.upper)
-    few = models[:: -(-len(models) // _PREDICTIONS)]
+    few = _few(models, unknowns.lower, unknowns.upper)
     velocities = np.array([unknowns.velocities(model) for model in few])
     solved = np.isfinite(velocities).all(axis=1)
     if not solved.any():
         raise RuntimeError("none of the posterior's models can be solved: narrow the prior")
     few, velocities = few[solved], velocities[solved]
-    # Derivatives take out the chance by which the few differ from the whole.
+    # Derivatives make up for the way in which the few differ from the whole.
     derivatives = np.nan_to_num(unknowns.linearise(few.mean(axis=0))[1])
     drift = derivatives @ (models.mean(axis=0) - few.mean(axis=0))
     return velocities.mean(axis=0) + drift, velocities.std(axis=0)
 
 
 def _best_model(problem: DispersionProblem, models: Floats) -> Floats:
-    few = np.clip(models[:: -(-len(models) // _PREDICTIONS)], problem.lower, problem.upper)
+    few = _few(models, problem.lower, problem.upper)
     return least_squares(
         problem.residuals,
         few[problem.misfits(few).argmin()],
@@ -112,3 +110,8 @@ def _best_model(problem: DispersionProblem, models: Floats) -> Floats:
         x_scale=problem.upper - problem.lower,
         ftol=0.01,
     ).x
+
+
+def _few(models: Floats, lower: Floats, upper: Floats) -> Floats:
+    # Those of `svd` may lie outside the box, where a Moho or a layer need not make sense.
+    return np.clip(models[:: -(-len(models) // _PREDICTIONS)], lower, upper)

@@ -50,12 +50,14 @@ class MovingCrust:
         self.reaches_km = np.array([moho_reach, floor_reach])[free]
         self.stretch = (np.array([share, 1 - share]) * in_crust)[free].T
 
-    def mesh(self, depths_km: Floats) -> Mesh:
-        """The mesh with the free boundaries at these depths."""
+    def mesh(self, depths_km: Floats) -> Mesh | None:
+        """The mesh with the free boundaries at these depths, or None if one passes another."""
         if not self.names:
             return self._solver.mesh
         old = self._solver.mesh.boundaries_km
         new = old + self.stretch @ (depths_km - self.depths_km)
+        if (new[1:] < new[:-1]).any():  # `svd` may step outside the prior
+            return None
         return self._solver.remesh(moved_km=dict(zip(old.tolist(), new.tolist(), strict=True)))
 
 
@@ -88,11 +90,16 @@ class Perturbed(ABC):
         """The basis on a model's mesh (point, coefficient), and the law that holds there."""
 
     def velocities(self, model: Floats) -> Floats:
-        mesh, _, law, changes = self._perturbation(model)
+        if (mesh := self.crust.mesh(model[self._coefficients :])) is None:
+            return np.full(len(self._solver.modes), np.nan)
+        _, law, changes = self._perturbation(mesh, model)
         return self._solver.solve(mesh, law.apply(mesh.properties, changes))
 
     def linearise(self, model: Floats) -> tuple[Floats, Floats]:
-        mesh, matrix, law, changes = self._perturbation(model)
+        if (mesh := self.crust.mesh(model[self._coefficients :])) is None:
+            unknown = np.full((len(self._solver.modes), model.size), np.nan)
+            return unknown[:, 0], unknown
+        matrix, law, changes = self._perturbation(mesh, model)
         found = self._solver.linearise(mesh, law.apply(mesh.properties, changes))
         by_change = np.einsum(
             "mvp,fvp->fmp", found.by_property, law.log_derivatives(mesh.properties, changes)
@@ -117,8 +124,7 @@ class Perturbed(ABC):
             }
         return result
 
-    def _perturbation(self, model: Floats) -> tuple[Mesh, Floats, Law, Floats]:
-        """A model's mesh, the basis and the law on it, and its changes (field, point)."""
-        mesh = self.crust.mesh(model[self._coefficients :])
+    def _perturbation(self, mesh: Mesh, model: Floats) -> tuple[Floats, Law, Floats]:
+        """The basis and the law on a model's mesh, and its changes (field, point)."""
         matrix, law = self._on_mesh(mesh, model)
-        return mesh, matrix, law, model[: self._coefficients].reshape(-1, self._size) @ matrix.T
+        return matrix, law, model[: self._coefficients].reshape(-1, self._size) @ matrix.T

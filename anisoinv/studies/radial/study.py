@@ -62,6 +62,8 @@ class RadialStudy:
         self.modes_of_part = _share_modes(config, self.cells.modes)
         self.parts = tuple(self.modes_of_part)
         self.example = self.reference(int(np.argmax(self.cells.has_data)))
+        if self.example.moho_km is None and not self.voronoi:
+            log.warning("the reference model has no known Moho: all of it is taken for mantle")
         self._depths_km = self._basis_depths(self.example)
 
     @property
@@ -115,15 +117,17 @@ class RadialStudy:
             lines += self.voronoi.describe()
         else:
             depths = ", ".join(f"{depth:.4g}" for depth in self._depths_km)
+            has_crust = self.example.moho_km is not None
             lines += [
                 f"basis: {self.section.name}, in the first cell at {depths} km",
                 f"prior: ±{100 * prior.upper_mantle:g} % above 400 km, "
                 f"±{100 * prior.transition_zone:g} % to 670 km, ±{100 * prior.lower_mantle:g} % "
-                "below; Moho " + (f"±{prior.moho_km:g} km" if prior.moho_km else "fixed"),
+                "below; Moho "
+                + (f"±{prior.moho_km:g} km" if prior.moho_km and has_crust else "fixed"),
             ]
-            if isinstance(self.section, Layers):
+            if isinstance(self.section, Layers) and has_crust:
                 lines[-1] += f"; ±{100 * prior.crust:g} % in the crust"
-            if prior.water_km:
+            if prior.water_km and has_crust:
                 lines[-1] += f"; sea floor ±{prior.water_km:g} km"
         if self._from_curve:
             lines.append("the crust is PREM's, an ocean's or a continent's, as suits each curve")

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from anisoinv.archive.schema import Status
-from anisoinv.earth.prem import prem
+from anisoinv.earth.prem import on_prem, prem
 from anisoinv.errors import InputError
+from anisoinv.formats.models import write_card
 from anisoinv.modes.labels import Modes
 from anisoinv.studies.driver import prepare, run
 from anisoinv.studies.profiles import prior_deviations, profile_samples
@@ -109,6 +110,22 @@ def test_a_cell_without_love_waves_still_gets_its_vsv(tmp_path, earth):
         both, one = (profile_samples(archive, cell, [20.0, 100.0]) for cell in (0, 1))
     assert np.isnan(one["vsh"]).all()
     assert one["vsv"][..., 1].mean() == pytest.approx(both["vsv"][..., 1].mean(), rel=1e-3)
+
+
+def test_svd_steps_back_when_the_moho_would_pass_the_sea_floor(tmp_path):
+    modes = Modes("love", 0, np.geomspace(5, 100, 12))
+    thin = on_prem(0.0, [4, 1], [1.5, 6.5], [0, 3.7], [1.02, 2.8])
+    with run(study(tmp_path, velocities(thin, modes), modes, 0.001, basis="splines")) as archive:
+        assert archive.done.all()
+        assert prem().sea_floor_km < archive.read("svd/model")[0, 0, -1] < 15
+
+
+def test_a_reference_without_a_moho_is_said_to_have_none(tmp_path, earth, caplog):
+    write_card(tmp_path / "mantle.card", prem().below(30.0))
+    config = study(tmp_path, velocities(earth, MODES), basis="splines")
+    _, radial = prepare(config | {"crust": str(tmp_path / "mantle.card")})
+    assert "no known Moho" in caplog.text
+    assert any("Moho fixed" in line for line in radial.describe())
 
 
 def test_exact_hands_over_to_mcmc_and_says_so(tmp_path, earth, caplog):
