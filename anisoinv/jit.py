@@ -31,6 +31,7 @@ def jit_inline(function: Function) -> Function:
 def _compiled(function: Function, **options: Any) -> Function:
     compiler = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True, **options)
     dispatcher = compiler(function)
-    if dispatcher is not function:  # as it is with NUMBA_DISABLE_JIT
+    # With NUMBA_DISABLE_JIT, or a numba whose insides have changed, nothing is cached.
+    if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
         DiskCache(dispatcher)
     return cast(Function, dispatcher)

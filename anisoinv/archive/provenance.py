@@ -5,6 +5,7 @@ import json
 import logging
 import platform
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cached_property
 from importlib import metadata
@@ -12,12 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from anisoinv.archive.files import checksum
+from anisoinv.archive.reader import checksum_of_values
 from anisoinv.errors import InputError
 
 log = logging.getLogger(__name__)
 
 _PACKAGES = ("anisoinv", "numpy", "scipy", "numba", "h5py", "mpi4py")
 _MOST_DIFFERENCES = 8
+_NOT_SET = "not set"
 
 
 class Provenance:
@@ -31,6 +34,9 @@ class Provenance:
         They count by their content and their order, not by their names.
     immaterial : collection of str
         Dotted keys of ``config`` that have no bearing on the results.
+    given : mapping
+        As much of ``config`` as the user wrote. The rest are defaults, and one that an archive
+        knows nothing of came with a later release, and is no change.
     """
 
     def __init__(
@@ -38,15 +44,17 @@ class Provenance:
         config: Mapping[str, Any],
         input_files: Iterable[Path] = (),
         immaterial: Collection[str] = (),
+        given: Mapping[str, Any] | None = None,
     ) -> None:
         self.config = config
-        self.inputs = [{"path": str(path), "sha256": checksum(path)} for path in input_files]
+        self.inputs = [_describe_input(path) for path in input_files]
         self._immaterial = tuple(f"{key}." for key in immaterial)
+        self._given = dict(leaves(config if given is None else given))
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for two runs only if they must give the same numbers."""
-        content = [self._settings(self.config), [entry["sha256"] for entry in self.inputs]]
+        """Names the part files of a new archive. Two runs that differ have different ones."""
+        content = [self._settings(self.config), [_content(entry) for entry in self.inputs]]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     def attributes(self, event: str, earlier: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,7 +67,7 @@ class Provenance:
             "method": method.get("name") if isinstance(method, Mapping) else method,
             "config": self.config,
             "inputs": self.inputs,
-            "fingerprint": self.fingerprint,
+            "fingerprint": earlier.get("fingerprint", self.fingerprint),
             "versions": _versions(),
             "created": earlier.get("created", now),
             "history": "\n".join(filter(None, [earlier.get("history"), line])),
@@ -67,14 +75,23 @@ class Provenance:
 
     def check(self, path: Path, earlier: Mapping[str, Any]) -> None:
         """Refuse to go on with an archive, given by its attributes, that another run made."""
-        if earlier.get("fingerprint") != self.fingerprint:
-            found = list(self._differences(earlier))
+        inputs = json.loads(earlier.get("inputs", "[]"))
+        config = json.loads(earlier.get("config", "{}"))
+        if found := [*self._changed_settings(config), *self._changed_inputs(inputs)]:
             if len(found) > _MOST_DIFFERENCES:
                 found[_MOST_DIFFERENCES:] = [f"and {len(found) - _MOST_DIFFERENCES} more"]
             raise InputError(
                 "\n  ".join([f"{path} was made from another config or other input:", *found])
                 + "\nChoose another output, or pass --overwrite to discard it and start again."
             )
+        for old, new in zip(inputs, self.inputs, strict=True):
+            if Path(old["path"]).name != Path(new["path"]).name:
+                log.warning(
+                    "%s read %s under the name %s; if a file's name says which mode it holds, "
+                    "start again with --overwrite",
+                    *(path, new["path"], Path(old["path"]).name),
+                )
+                break
         made_with = json.loads(earlier["versions"])["anisoinv"]
         if made_with != _versions()["anisoinv"]:
             log.warning("%s was begun with anisoinv %s, and keeps those results", path, made_with)
@@ -82,26 +99,39 @@ class Provenance:
     def _settings(self, config: Mapping[str, Any]) -> dict[str, Any]:
         return {k: v for k, v in leaves(config) if not f"{k}.".startswith(self._immaterial)}
 
-    def _differences(self, earlier: Mapping[str, Any]) -> Iterator[str]:
-        old = self._settings(json.loads(earlier.get("config", "{}")))
-        new = self._settings(self.config)
+    def _changed_settings(self, earlier: Mapping[str, Any]) -> Iterator[str]:
+        old, new = self._settings(earlier), self._settings(self.config)
         for key in dict.fromkeys([*new, *old]):
-            if old.get(key) != new.get(key):
-                yield f"{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}"
-        before = {e["path"]: e["sha256"] for e in json.loads(earlier.get("inputs", "[]"))}
-        after = {e["path"]: e["sha256"] for e in self.inputs}
-        for path, content in after.items():
-            if before.get(path, content) != content:
-                yield f"{path} has changed"
-            elif content not in before.values():
-                yield f"{path} was not among its input"
-        for path, content in before.items():
-            if path not in after and content not in after.values():
-                yield f"{path} is no longer read"
-        if list(before.values()) != list(after.values()) and {*before.values()} == {
-            *after.values()
-        }:
-            yield "the input files come in another order"
+            was, now = old.get(key, _NOT_SET), new.get(key, _NOT_SET)
+            if was != now and (key in old or key in self._given):
+                yield f"{key} was {was}, and is now {now}"
+
+    def _changed_inputs(self, earlier: list[dict[str, str]]) -> Iterator[str]:
+        # An archive counts by its values, which outlast a change of its metadata.
+        by_bytes = {entry["sha256"]: _content(entry) for entry in self.inputs}
+        before = {e["path"]: e.get("values_sha256") or by_bytes.get(e["sha256"]) for e in earlier}
+        after = {entry["path"]: _content(entry) for entry in self.inputs}
+        if list(before.values()) == list(after.values()) and len(earlier) == len(self.inputs):
+            return
+        found = [
+            f"{path} has changed" if path in before else f"{path} was not among its input"
+            for path, content in after.items()
+            if content not in before.values()
+        ]
+        gone = (p for p, old in before.items() if p not in after and old not in after.values())
+        found += [f"{path} is no longer read" for path in gone]
+        yield from found or ["the same input files are used in another way"]
+
+
+def _describe_input(path: Path) -> dict[str, str]:
+    entry = {"path": str(path), "sha256": checksum(path)}
+    with suppress(InputError):  # it is no archive
+        entry["values_sha256"] = checksum_of_values(path)
+    return entry
+
+
+def _content(entry: Mapping[str, str]) -> str:
+    return entry.get("values_sha256", entry["sha256"])
 
 
 def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,6 +1,7 @@
 """Reading an archive, finished or not."""
 
 import difflib
+import hashlib
 import json
 import logging
 import os
@@ -242,3 +243,14 @@ def count_failures(path: Path) -> int:
     with stored.open_file(path) as file:
         groups = [file, *filter(stored.is_archive, file.values())]
         return sum(stored.read_outcomes(group).count(Status.FAILED) for group in groups)
+
+
+def checksum_of_values(path: Path) -> str:
+    """The SHA-256 of an archive's variables, whatever its attributes say."""
+    digest = hashlib.sha256()
+    with Archive(path) as archive:
+        for name, dataset in stored.datasets(archive._root):
+            digest.update(f"{name} {dataset.shape}".encode())
+            for where in dataset.iter_chunks() if dataset.chunks else [()]:
+                digest.update(stored.read_values(dataset, where).tobytes())
+    return digest.hexdigest()

@@ -2,7 +2,6 @@
 
 import difflib
 import logging
-import shlex
 import shutil
 import sys
 import textwrap
@@ -50,7 +49,18 @@ def init(
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists; pass --overwrite to replace it")
     target.write_bytes(shipped[stem].read_bytes())
+    for needed in _configs_named_in(shipped[stem]):
+        if not Path(needed.name).exists():
+            Path(needed.name).write_bytes(needed.read_bytes())
+            print(f"Wrote {needed.name}, which makes the data for {target}.")
     print(f"Wrote {target}. Edit it, and then: anisoinv check {target}")
+
+
+def _configs_named_in(path: Path) -> list[Path]:
+    from anisoinv.studies.chain import maps_configs
+    from anisoinv.studies.config.load import load_config
+
+    return list(maps_configs(load_config(path)))
 
 
 def check(
@@ -62,9 +72,16 @@ def check(
     from anisoinv.runner.estimate import estimate
     from anisoinv.runner.ledger import open_for_resuming
     from anisoinv.runner.status import status_lines
-    from anisoinv.studies import driver
+    from anisoinv.studies import chain, driver
 
-    checked, study = driver.prepare(config, overrides or ())
+    checked = driver.read_config(config, overrides or ())
+    if waiting := chain.unfinished_maps(checked):
+        for path, maps in waiting.items():
+            print(f"The run begins with {path}, which makes its data:")
+            print(textwrap.indent("\n".join(driver.prepare(maps)[1].describe()), "  "))
+        print(f"The keys of {config} are sound. Its data and its cost can be checked after that.")
+        return
+    checked, study = driver.prepare(checked)
     print("\n".join(study.describe()), flush=True)
     if checked.output.exists():
         try:
@@ -134,7 +151,7 @@ def run(
         if launched_tasks() not in (ranks, None):
             raise InputError(f"mpirun or srun started {launched_tasks()} ranks: leave out -n")
 
-    from anisoinv.archive.reader import Archive, count_failures
+    from anisoinv.archive.reader import Archive
     from anisoinv.archive.schema import Status
     from anisoinv.runner.run import Options
     from anisoinv.runner.team import Team
@@ -143,14 +160,14 @@ def run(
     options = Options(overwrite=overwrite, retry_failed=retry_failed, join=join)
     team = Team() if join or ranks == 1 else Team.as_launched()
     try:
-        checked, study = team.agree(lambda: driver.prepare(config, overrides or ()))
-        whole = driver.run_study(checked, study, options, team)
+        checked = team.agree(lambda: driver.read_config(config, overrides or ()))
+        study = driver.run_study(checked, options, team)
     except KeyboardInterrupt as stop:
         if is_spokesman():
             again = "Run it again, without --overwrite," if overwrite else "Run it again"
             print(f"Stopped. Finished jobs are kept. {again} to resume.", file=sys.stderr)
         raise typer.Exit(128 + getattr(stop, "signal_number", 2)) from None
-    if not whole:
+    if study is None:
         log.info("the other processes have the rest of the jobs")
         return
 
@@ -159,13 +176,7 @@ def run(
             if (archive.status == Status.DONE).any():
                 print(study.summary(archive))
         print(f"Archive: {checked.output}", flush=True)
-        if failures := count_failures(checked.output):
-            log.warning(
-                "%d jobs failed. `anisoinv status %s` says why, and --retry-failed runs them again",
-                failures,
-                shlex.quote(str(checked.output)),
-            )
-        return failures
+        return driver.warn_of_failures(checked.output)
 
     if team.lead(conclude):
         raise typer.Exit(JOBS_FAILED)

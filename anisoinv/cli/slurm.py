@@ -18,7 +18,7 @@ def slurm(
     config: ConfigArgument,
     overrides: SetOption = None,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="Write this file, and not stdout.")
+        Path | None, typer.Option("-o", "--output", help="Write the script here, not to stdout.")
     ] = None,
     tasks: Annotated[int | None, typer.Option(min=1, help="In place of the estimate.")] = None,
     minutes: Annotated[
@@ -31,6 +31,7 @@ def slurm(
         str | None,
         typer.Option(help="The value for srun --mpi. Default: pmix for Open MPI, else pmi2."),
     ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the script.")] = False,
 ) -> None:
     """Write a SLURM script, with tasks, memory and time estimated from a few timed jobs.
 
@@ -39,13 +40,23 @@ def slurm(
     from anisoinv.runner.batch_script import Request, batch_script
     from anisoinv.runner.estimate import estimate
     from anisoinv.runner.progress import duration_text
-    from anisoinv.studies import driver
+    from anisoinv.studies import chain, driver
 
     if array and mpi:
         raise InputError("a job array uses no MPI: leave out --mpi or --array")
-    if output and output.resolve() == config.resolve():
-        raise InputError(f"-o {output} would overwrite the config")
-    checked, study = driver.prepare(config, overrides or ())
+    checked = driver.read_config(config, overrides or ())
+    if output and output.resolve() in (config.resolve(), checked.output.resolve()):
+        raise InputError(f"-o names the script, which cannot be {output}")
+    if output and output.exists() and not overwrite:
+        raise InputError(f"{output} exists; pass --overwrite to replace it with the script")
+    if waiting := chain.unfinished_maps(checked):
+        path, checked = next(iter(waiting.items()))
+        log.warning(
+            "only %s can be timed, since it makes the study's data. The script does both, and "
+            "requeues itself if need be; --tasks gives it more tasks than the maps can use",
+            path,
+        )
+    checked, study = driver.prepare(checked)
     if not array:
         mpi = mpi or _mpi_plugin()
     log.info("timing a few jobs")

@@ -18,7 +18,7 @@ from anisoinv.archive.files import is_sealed
 from anisoinv.archive.provenance import Provenance
 from anisoinv.archive.schema import Status
 from anisoinv.jit_cache import DiskCache
-from anisoinv.runner.ledger import Ledger, stage_place
+from anisoinv.runner.ledger import Ledger, cache_key
 from anisoinv.runner.signals import StopSignals
 from anisoinv.runner.stage import Stage
 from anisoinv.runner.worker import Worker
@@ -68,8 +68,7 @@ def estimate(stages: Iterable[Stage], output: Path, seed: int = 0) -> Estimate:
         reader.log.disabled = True  # it would warn that the trial's files are unfinished
         stack.callback(setattr, reader.log, "disabled", False)
         for stage in stages:
-            _, fingerprint = stage_place(stage, output, "")
-            if stage.shared and stage.output.exists() and is_sealed(stage.output, fingerprint):
+            if stage.shared and stage.output.exists() and is_sealed(stage.output, cache_key(stage)):
                 costs.append(StageCost(stage.name, len(stage.jobs), 0.0, 0.0))
                 continue
             last = stage.output == output

@@ -25,14 +25,9 @@ from anisoinv.runner.worker import checkpoint_folder
 log = logging.getLogger(__name__)
 
 
-def stage_place(stage: Stage, output: Path, run_fingerprint: str) -> tuple[Path, str]:
-    """The folder and the fingerprint of a stage's part files.
-
-    Those of a shared stage stay with the run, so that two runs can build one cache at once.
-    """
-    if stage.shared:
-        return work_folder(output), hashlib.sha256(stage.fingerprint.encode()).hexdigest()
-    return work_folder(stage.output), run_fingerprint
+def cache_key(stage: Stage) -> str:
+    """What a shared stage's file is sealed with."""
+    return hashlib.sha256(stage.fingerprint.encode()).hexdigest()
 
 
 def open_for_resuming(path: Path, provenance: Provenance) -> h5py.File:
@@ -57,7 +52,12 @@ class Ledger:
 
     def __init__(self, stage: Stage, output: Path, provenance: Provenance) -> None:
         self.stage, self._provenance = stage, provenance
-        self.folder, self.fingerprint = stage_place(stage, output, provenance.fingerprint)
+        # A cache's part files stay with the run, so that two runs can build it at once.
+        self.folder = work_folder(output if stage.shared else stage.output)
+        self.fingerprint = cache_key(stage) if stage.shared else provenance.fingerprint
+        if not stage.shared and stage.output.exists():
+            with open_for_resuming(stage.output, provenance) as file:
+                self.fingerprint = file.attrs["fingerprint"]
         self._shape = stage.layout.size, len(stage.layout.parts)
         self.outcomes = self._fresh_outcomes()
         self.total = self._jobs_with(Status.TO_DO).size

@@ -21,7 +21,7 @@ from anisoinv.arrays import Integers
 from anisoinv.errors import InputError
 from anisoinv.runner.claims import Claims
 from anisoinv.runner.dispatch import dispatch
-from anisoinv.runner.ledger import Ledger, open_for_resuming, stage_place
+from anisoinv.runner.ledger import Ledger, open_for_resuming
 from anisoinv.runner.presence import Presence, live_runs
 from anisoinv.runner.progress import Progress, duration_text
 from anisoinv.runner.signals import StopSignals
@@ -49,11 +49,14 @@ class Options:
         Run again the jobs that failed.
     join : bool
         Share the jobs with other processes that do the same, through the file system.
+    to_the_end : bool
+        With ``join``, wait for the archive even when the others have taken all the jobs.
     """
 
     overwrite: bool = False
     retry_failed: bool = False
     join: bool = False
+    to_the_end: bool = False
 
     def __post_init__(self) -> None:
         if self.join and (self.overwrite or self.retry_failed):
@@ -100,11 +103,10 @@ class _Run:
         self._ledger: Ledger
 
     def through(self, stages: Iterable[Stage], provenance: Callable[[], Provenance]) -> bool:
-        fingerprint = self._team.lead(self._breakable(lambda: self._enter(provenance())))
-        if fingerprint is not None:
+        if self._team.lead(self._breakable(lambda: self._enter(provenance()))):
             remaining = iter(stages)
             while stage := self._team.agree(self._breakable(lambda: next(remaining, None))):
-                place = stage_place(stage, self._output, fingerprint)
+                place = self._team.lead(partial(self._open, stage))
                 worker = Worker(stage, *place, self._seed, self._signals)
                 if self._options.join and not self._share(stage, worker):
                     return False
@@ -135,8 +137,8 @@ class _Run:
             if path.name not in keep:
                 files.remove(path)
 
-    def _enter(self, provenance: Provenance) -> str | None:
-        """Take charge of the output. Gives the run's fingerprint, or None if nothing is left."""
+    def _enter(self, provenance: Provenance) -> bool:
+        """Take charge of the output, and say whether anything is left to do."""
         self._provenance = provenance
         if self._output.is_dir():
             raise InputError(f"the output {self._output} is a folder: name a file in it")
@@ -144,7 +146,7 @@ class _Run:
             raise InputError(f"the output {self._output} is one of the input files")
         if not self._options.overwrite and self._is_whole(relabel=False):
             log.info("%s is complete: no job is left to do", self._output)
-            return None
+            return False
         try:
             self._presence.enter()
         except (PermissionError, NotADirectoryError, FileExistsError) as error:
@@ -155,7 +157,7 @@ class _Run:
         if not self._options.join:  # a run that was killed as it merged has left a large file
             for draft in list(self._folder.rglob(".*.draft")):
                 draft.unlink()
-        return None if self._is_whole(relabel=True) else provenance.fingerprint
+        return not self._is_whole(relabel=True)
 
     def _is_whole(self, relabel: bool) -> bool:
         """Whether the archive is finished. With ``relabel``, it takes on the config's metadata."""
@@ -177,6 +179,11 @@ class _Run:
                     rewrite_archive(draft, file, config=self._provenance.config)
                 log.info("%s now has the new metadata", self._output)
             return relabel
+
+    def _open(self, stage: Stage) -> tuple[Path, str]:
+        """Gives the folder and the fingerprint of the stage's part files."""
+        self._ledger = Ledger(stage, self._output, self._provenance)
+        return self._ledger.folder, self._ledger.fingerprint
 
     def _finish(self, stage: Stage, worker: Worker) -> None:
         """Do what is left of a stage with the whole team, and merge it."""
@@ -201,7 +208,7 @@ class _Run:
 
     def _begin(self, stage: Stage) -> Integers | None:
         """The jobs to do, or None if the stage's file is up to date."""
-        self._ledger = ledger = Ledger(stage, self._output, self._provenance)
+        ledger = self._ledger
         with self._signals.breakable():
             ledger.survey()
         retry = self._options.retry_failed or self._options.overwrite  # a cache keeps failures too
@@ -232,7 +239,7 @@ class _Run:
 
     def _share(self, stage: Stage, worker: Worker) -> bool:
         """Do blocks of jobs beside other processes. True once the stage is ours to `_finish`."""
-        ledger = Ledger(stage, self._output, self._provenance)
+        ledger = self._ledger
         ledger.begin()
         claims = Claims(ledger.folder / f"{ledger.fingerprint[:16]}-claims", self._presence)
         wait_s = 0.05
@@ -253,7 +260,8 @@ class _Run:
                 if progress.ended > before:
                     continue
                 # One stays to the end, in case another dies; all stay if a later stage needs them.
-                if stage.output == self._output and not claims.is_eldest():
+                needed_later = stage.output != self._output or self._options.to_the_end
+                if not needed_later and not claims.is_eldest():
                     return False
                 with self._signals.breakable():
                     time.sleep(wait_s := min(1.5 * wait_s, _LONGEST_WAIT_S))

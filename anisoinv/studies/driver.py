@@ -2,7 +2,9 @@
 
 import logging
 import os
+import shlex
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from anisoinv.formats.datasets import DATASETS
 from anisoinv.runner.run import Options, run_stages
 from anisoinv.runner.stage import Study
 from anisoinv.runner.team import Team
-from anisoinv.studies import registry
+from anisoinv.studies import chain, registry
 from anisoinv.studies.config.base import StudyConfig
 from anisoinv.studies.config.load import load_config
 
@@ -22,57 +24,65 @@ log = logging.getLogger(__name__)
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | StudyConfig
 
 
-def run(
-    config: ConfigSource,
-    overrides: Sequence[str] = (),
-    *,
-    overwrite: bool = False,
-    retry_failed: bool = False,
-) -> Archive:
-    """Run a study, or what is left of it, and open its archive.
-
-    In a script started by ``mpirun`` or ``srun``, every rank must make this call, and they share
-    the jobs. A job that fails leaves a gap and a warning, and does not stop the others.
-
-    Parameters
-    ----------
-    config : path-like or mapping
-    overrides : list of str
-        As after ``--set``: ``["method=exact", "grid.spacing_deg=5"]``.
-    overwrite : bool
-        Discard an existing archive. Otherwise one made from another config or input is refused.
-    retry_failed : bool
-        Run again the jobs that failed.
-    """
+def run(config: ConfigSource, overrides: Sequence[str] = (), **options: bool) -> Archive:
+    """Run a study on all the ranks that were launched, with `Options`, and open its archive."""
     team = Team.as_launched()
-    checked, study = team.agree(lambda: prepare(config, overrides))
-    run_study(checked, study, Options(overwrite=overwrite, retry_failed=retry_failed), team)
-    if team.rank == 0 and (failures := count_failures(checked.output)):
-        log.warning("%d jobs failed; `anisoinv status %s` says why", failures, checked.output)
+    checked = team.agree(lambda: read_config(config, overrides))
+    run_study(checked, Options(**options), team)
+    team.lead(lambda: warn_of_failures(checked.output))
     return Archive(checked.output)
+
+
+def read_config(config: ConfigSource, overrides: Sequence[str] = ()) -> StudyConfig:
+    if isinstance(overrides, str):
+        raise InputError(f"overrides is a list: write [{overrides!r}]")
+    if isinstance(config, StudyConfig):
+        if not overrides:
+            return config
+        config = config.model_dump(by_alias=True, exclude_unset=True)
+    return load_config(config if isinstance(config, Mapping) else Path(config), overrides)
 
 
 def prepare(config: ConfigSource, overrides: Sequence[str] = ()) -> tuple[StudyConfig, Study]:
     """Read and check a config and all its input."""
-    if isinstance(overrides, str):
-        raise InputError(f"overrides is a list: write [{overrides!r}]")
-    if isinstance(config, StudyConfig) and overrides:
-        config = config.model_dump(by_alias=True, exclude_unset=True)
-    if not isinstance(config, StudyConfig):
-        config = load_config(config if isinstance(config, Mapping) else Path(config), overrides)
-    return config, registry.study_class(config.study)(config)
+    checked = chain.with_their_outputs(read_config(config, overrides))
+    return checked, registry.study_class(checked.study)(checked)
 
 
-def run_study(config: StudyConfig, study: Study, options: Options, team: Team) -> bool:
-    """Returns whether the archive is whole, and not left to other processes that joined."""
-    return run_stages(
+def run_study(config: StudyConfig, options: Options, team: Team) -> Study | None:
+    """Gives the study, or None if the rest of it is left to other processes that joined."""
+    team.agree(lambda: chain.unfinished_maps(config))  # a missing file should not cost a maps run
+    for path, maps in team.agree(lambda: chain.maps_configs(config)).items():
+        team.lead(partial(log.info, "first, the maps of %s", path))
+        try:
+            run_study(maps, Options(join=options.join, to_the_end=True), team)
+        except InputError as error:
+            raise InputError(
+                f"{error}\nThis concerns {path}, which makes the study's data. Options such as "
+                "--set and --overwrite reach it only in a run of its own."
+            ) from None
+        team.lead(partial(warn_of_failures, maps.output))
+    checked, study = team.agree(lambda: prepare(config))
+    whole = run_stages(
         study.stages(),
-        config.output,
-        seed=config.seed,
-        provenance=lambda: provenance(config, study),
+        checked.output,
+        seed=checked.seed,
+        provenance=lambda: provenance(checked, study),
         options=options,
         team=team,
     )
+    return study if whole else None
+
+
+def warn_of_failures(output: Path) -> int:
+    """Gives the number of jobs that failed."""
+    if failures := count_failures(output):
+        log.warning(
+            "%d jobs failed. `anisoinv status %s` says why, and --retry-failed runs them again",
+            failures,
+            shlex.quote(str(output)),
+        )
+    return failures
 
 
 def provenance(config: StudyConfig, study: Study, *more_input: Path) -> Provenance:
@@ -83,5 +93,9 @@ def provenance(config: StudyConfig, study: Study, *more_input: Path) -> Provenan
         for key, value in leaves(settings)
         if isinstance(value, str) and (value.startswith("/") or value.split("/")[0] in DATASETS)
     ]
-    files = map(Path, [*study.input_files, *more_input])
-    return Provenance(settings, files, immaterial=["metadata", *paths])
+    return Provenance(
+        settings,
+        map(Path, [*study.input_files, *more_input]),
+        immaterial=["metadata", *paths],
+        given=config.model_dump(mode="json", by_alias=True, exclude_unset=True),
+    )

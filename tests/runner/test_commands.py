@@ -16,6 +16,7 @@ from anisoinv.runner.estimate import estimate
 from anisoinv.runner.progress import Progress, duration_text, size_text
 from anisoinv.runner.worker import Report
 from anisoinv.studies import driver
+from anisoinv.studies.chain import maps_configs
 from anisoinv.studies.config.load import load_config
 from anisoinv.studies.config.shipped import shipped_configs
 from tests.runner.harness import command_status
@@ -28,7 +29,8 @@ def test_init_writes_a_config_that_loads(name, tmp_path, monkeypatch, capsys):
     assert name in capsys.readouterr().out
     assert command_status("init", name) == 0
     written = tmp_path / f"{name}.yaml"
-    assert load_config(written).output.is_relative_to(tmp_path)
+    config = load_config(written)
+    assert all(c.output.parent == tmp_path for c in (config, *maps_configs(config).values()))
     written.write_text("mine")
     assert command_status("init", name) == 2
     assert written.read_text() == "mine"

@@ -6,6 +6,7 @@ import signal
 
 import numpy as np
 import pytest
+from pydantic import create_model
 
 from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import Status
@@ -13,6 +14,7 @@ from anisoinv.errors import InputError
 from anisoinv.runner.stage import EachUnit, JobContext, Stopped
 from anisoinv.studies import driver
 from tests.runner.harness import assert_same_numbers, command_status
+from tests.runner.toy import ToyConfig
 
 
 def test_a_run_leaves_one_file_with_its_provenance(toy, capsys):
@@ -79,6 +81,35 @@ def test_a_study_that_has_moved_resumes(toy, tmp_path):
     shutil.move(moved, study.folder)
     assert len(study.jobs()) == 24
     study.assert_as_unbroken()
+
+
+@pytest.mark.parametrize("stop_at", ["c-5", "a-6", "never"])
+def test_a_release_with_a_new_key_takes_up_an_older_run(toy, monkeypatch, capsys, stop_at):
+    study = toy(earlier=True)
+    study.fault(stop_at, "SIGTERM")
+    study.run()
+    later = create_model("Later", __base__=ToyConfig, novelty=(dict[str, int], {"size": 1}))
+    monkeypatch.setattr("tests.runner.toy.ToyConfig", later)
+    assert study.run("--set", "novelty.size=2") == 2
+    assert "novelty.size was not set, and is now 2" in capsys.readouterr().err
+    assert study.run() == 0
+    assert len(study.jobs()) == 36
+    study.assert_as_unbroken()
+
+
+def test_a_key_taken_out_of_the_config_is_a_change(toy):
+    study = toy(skip=[1])
+    study.run()
+    study.config.write_text(study.config.read_text().replace("skip:\n- 1\n", ""))
+    assert study.run() == 2
+
+
+def test_a_renamed_input_is_accepted_with_a_warning(toy, capsys):
+    study = toy()
+    study.run()
+    renamed = (study.folder / "input.txt").rename(study.folder / "other.txt")
+    assert study.run("--set", f"data={renamed}") == 0
+    assert "under the name input.txt" in capsys.readouterr().err
 
 
 def test_metadata_may_change(toy):

@@ -1,6 +1,7 @@
 """Batch scripts, and what they do on a real SLURM."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -10,8 +11,9 @@ from anisoinv.archive.reader import current_outcomes
 from anisoinv.archive.schema import Status
 from anisoinv.runner.batch_script import Request, batch_script
 from anisoinv.runner.estimate import Estimate, StageCost
+from anisoinv.studies.config.shipped import shipped_configs
 from tests.runner.cluster import one_node_cluster
-from tests.runner.harness import TOY, command_status, needs_mpi
+from tests.runner.harness import ROOT, TOY, command_status, needs_mpi
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +54,26 @@ def test_values_stay_text_in_a_script(toy, tmp_path, monkeypatch, mode):
     shown = subprocess.check_output(["bash", script], env={"PATH": f"{tmp_path}:/usr/bin:/bin"})
     assert {str(config), f"--set={override}"} <= set(json.loads(shown))
     assert not list(tmp_path.rglob("hacked"))
+
+
+@pytest.mark.parametrize("name", shipped_configs())
+def test_each_shipped_config_has_the_script_that_is_tested_here(name):
+    text = (ROOT / "slurm" / f"{name}.sbatch").read_text()
+    numbers = re.search(r"ntasks=(\d+).*cpu=(\d+)M.*time=(\d+):(\d+)", text, re.DOTALL).groups()
+    tasks, megabytes, hours, minutes = map(int, numbers)
+    request = Request(tasks, 60 * hours + minutes, megabytes)
+    assert text == batch_script(name, ["anisoinv", "run", f"configs/{name}.yaml"], request, "pmi2")
+
+
+def test_a_script_replaces_no_file_unasked(toy, tmp_path):
+    study, script = toy(), tmp_path / "job.sbatch"
+    script.write_text("module load mpi")
+    command = "slurm", study.config, "--array", "-o"
+    assert command_status(*command, script) == 2
+    assert command_status(*command, study.output, "--overwrite") == 2
+    assert script.read_text() == "module load mpi"
+    assert command_status(*command, script, "--overwrite") == 0
+    assert script.read_text().startswith("#!/bin/bash")
 
 
 @pytest.mark.validate
