@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from anisoinv.formats.models import read_model
     from anisoinv.modes.labels import Modes
     from anisoinv.modes.solve import dispersion, kernels
-    from anisoinv.posterior.results import open_archive
+    from anisoinv.posterior.results import Results, open_archive
     from anisoinv.posterior.single_curve import invert_curve
     from anisoinv.samplers.neighbourhood.appraisal import appraise
     from anisoinv.samplers.neighbourhood.search import NeighbourhoodSearch
-    from anisoinv.studies.driver import run
+    from anisoinv.posterior.running import run
     from anisoinv.studies.methods.own_problem import sample
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "ModeError",
     "Modes",
     "NeighbourhoodSearch",
+    "Results",
     "appraise",
     "dispersion",
     "invert_curve",
@@ -44,6 +45,7 @@ _HOMES = {
     "ModeError": "errors",
     "Modes": "modes.labels",
     "NeighbourhoodSearch": "samplers.neighbourhood.search",
+    "Results": "posterior.results",
     "appraise": "samplers.neighbourhood.appraisal",
     "dispersion": "modes.solve",
     "invert_curve": "posterior.single_curve",
@@ -51,7 +53,7 @@ _HOMES = {
     "open_archive": "posterior.results",
     "prem": "earth.prem",
     "read_model": "formats.models",
-    "run": "studies.driver",
+    "run": "posterior.running",
     "sample": "studies.methods.own_problem",
 }
 

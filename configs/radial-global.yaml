@@ -1,9 +1,9 @@
 # Global radial anisotropy, fully non-linear, after Visser et al. (2008): 492 points x (Vsv, Vsh).
-# Run maps-global.yaml first. See docs/radial.md.
+# See docs/radial.md.
 study: radial
 
-# The archive of maps-global.yaml, or any table of Rayleigh and Love phase or group velocities.
-data: maps.h5
+# A maps config, which is run first; its archive; or a table of Rayleigh and Love velocities.
+data: maps-global.yaml
 errors:
   correlation_octaves: 1.3   # the periods of a branch share their paths; the paper has 0
   independent_share: 0.1

@@ -1,9 +1,9 @@
 # Radial anisotropy under the Indian Ocean, with unknown layers and noise, after Weidner et al.
-# 238 cells × (Vsv, Vsh). Run maps-global.yaml first. See docs/transdimensional.md.
+# 238 cells × (Vsv, Vsh). See docs/transdimensional.md.
 study: radial
 
-# The archive of maps-global.yaml, or any table of Rayleigh and Love phase or group velocities.
-data: maps.h5
+# A maps config, which is run first; its archive; or a table of Rayleigh and Love velocities.
+data: maps-global.yaml
 crust: crust1
 grid: {spacing_deg: 5, region: [31.5, 116.5, -55.5, 14.5]}   # centres at 34-114°E, 53°S-12°N
 
