@@ -26,6 +26,7 @@ prior:
 noise:
   level: estimated        # the size of the paths' errors, from the residuals; or stated
   weights: estimated      # how errors grow with length, and are shared between paths; or stated
+  mislocation: true       # allow for errors in the places of the sources, which mimic 2psi
   huber: 1.5              # residuals beyond this many deviations count less; null for none
 
 tests:

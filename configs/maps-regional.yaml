@@ -19,6 +19,9 @@ grid: data
 errors:
   velocity: {default: 0.01}
 
+noise:
+  mislocation: false      # the sources are stations, whose places are known
+
 prior:
   correlation: exponential
   isotropic: {amplitude: auto, length_km: auto}

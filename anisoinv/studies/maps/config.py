@@ -52,7 +52,7 @@ class PriorSettings(Section):
     most_stretch: float = Field(default=2.0, ge=1, le=5)
 
     def term(self, spin: int) -> TermPrior:
-        return {0: self.isotropic, 2: self.two_psi, 4: self.four_psi}[spin]
+        return {0: self.isotropic, 2: self.two_psi, 4: self.four_psi}.get(spin, TermPrior())
 
     @property
     def order(self) -> float:
@@ -65,6 +65,7 @@ class NoiseSettings(Section):
 
     level: Literal["estimated", "stated"] = "estimated"
     weights: Literal["estimated", "stated"] = "estimated"
+    mislocation: bool = True
     huber: Annotated[float, Field(ge=1)] | None = 1.5
 
 
@@ -80,6 +81,11 @@ class MapsSettings(Section):
     @property
     def spins(self) -> list[int]:
         return [spin for spin, name in TERMS.items() if name in self.terms]
+
+    @property
+    def relocates(self) -> bool:
+        """Whether sources may shift. It is 2ψ that their errors would be taken for."""
+        return self.noise.mislocation and "2psi" in self.terms
 
 
 class Checkerboard(Section):

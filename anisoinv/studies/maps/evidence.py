@@ -8,12 +8,14 @@ import numpy as np
 from anisoinv.arrays import Floats
 from anisoinv.sphere.geometry import EARTH_RADIUS_KM
 from anisoinv.studies.maps.config import MapsSettings
+from anisoinv.studies.maps.forward import MISLOCATION
 from anisoinv.studies.maps.nodes import Nodes
 from anisoinv.studies.maps.solve import Solution, solve
 from anisoinv.studies.maps.system import Covariance, System
 
 # Beucler & Montagner's prior deviations, which are kept where the paths have nothing to say.
-_USUAL_AMPLITUDE = {0: 0.05, 2: 0.01, 4: 0.01}
+# Sources are off by 0.04 node spacings: 20 km for global maps.
+_USUAL_AMPLITUDE = {0: 0.05, 2: 0.01, 4: 0.01, MISLOCATION: 0.04}
 # Likewise for lengths, in node spacings; a factor of e either way is one deviation.
 _USUAL_LENGTH = 3.0
 _MOST_ROUNDS = 25
@@ -35,11 +37,11 @@ class Prior:
     @classmethod
     def first_guess(cls, nodes: Nodes, settings: MapsSettings, data: Floats) -> "Prior":
         spread = max(float(np.std(data)), 1e-3)
-        amplitude, length = {}, {}
+        usual = _USUAL_LENGTH * nodes.spacing
+        amplitude, length = {MISLOCATION: _USUAL_AMPLITUDE[MISLOCATION] / 2}, {MISLOCATION: usual}
         for spin in settings.spins:
             given = settings.prior.term(spin)
             amplitude[spin] = given.amplitude or spread * (0.3 if spin else 1.5)
-            usual = _USUAL_LENGTH * nodes.spacing
             length[spin] = given.length_km / EARTH_RADIUS_KM if given.length_km else usual
         return cls(amplitude, length, spread / 2, settings.prior.order)
 

@@ -3,9 +3,15 @@
 Maps are arrays (node, component). The components are the relative perturbation of the isotropic
 velocity, then the cosine and sine coefficients of 2ψ and of 4ψ, for those terms that are in use.
 A term is known by its spin: 0, 2 or 4.
+
+Two more components may follow: how far the true sources near a node lie north and east of where
+they are said to be, in node spacings. This is a vector, and so the term of spin 1. Sources that are
+off by 15 km in a pattern 1,500 km wide delay the waves just as 1 % of 2ψ would.
 """
 
 import numpy as np
+from scipy.sparse import bsr_array, csr_array, diags_array
+from scipy.spatial import KDTree
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit
@@ -13,7 +19,9 @@ from anisoinv.sphere.rays import Rays, Segments
 from anisoinv.studies.maps.nodes import Nodes
 
 SPINS = (0, 2, 4)
-COMPONENTS = {0: slice(0, 1), 2: slice(1, 3), 4: slice(3, 5)}
+MISLOCATION = 1
+COMPONENTS = {0: slice(0, 1), 2: slice(1, 3), 4: slice(3, 5), MISLOCATION: slice(5, 7)}
+WIDTH = 7
 
 
 class PathOperator:
@@ -29,22 +37,35 @@ class PathOperator:
         self.fraction = segments.length / rays.arc[self.ray]
         self.pattern = _azimuth_pattern(rays.pole, self.ray, self.node, nodes.north, nodes.east)
         self._by_node = np.argsort(self.node, kind="stable")
+        source = KDTree(nodes.vectors).query(rays.start)[1]
+        heading = np.cross(rays.pole, nodes.vectors[source]) * (nodes.spacing / rays.arc[:, None])
+        along = [np.vecdot(heading, axis[source]) for axis in (nodes.north, nodes.east)]
+        self._shortening = self._sparse(np.column_stack(along), source, np.arange(len(rays) + 1))
 
     def predict(self, maps: Floats) -> tuple[Floats, Floats]:
         """The data of the paths, and their derivatives by the x of each segment."""
-        return _predict(self.offsets, self.node, self.fraction, self.pattern, maps)
+        data, slopes = _predict(self.offsets, self.node, self.fraction, self.pattern, maps)
+        return data - self._shortened(maps), slopes
 
     def apply(self, slopes: Floats, maps: Floats) -> Floats:
         """G times ``maps``, where G is linearised with the ``slopes`` from `predict`."""
-        return _apply(self.offsets, self.node, slopes, self.pattern, maps)
+        return _apply(self.offsets, self.node, slopes, self.pattern, maps) - self._shortened(maps)
 
     def adjoint(self, slopes: Floats, data: Floats) -> Floats:
         """The transpose of G times ``data``, as maps."""
-        return _adjoint(self.offsets, self.node, slopes, self.pattern, data, len(self.nodes))
+        maps = _adjoint(self.offsets, self.node, slopes, self.pattern, data, len(self.nodes))
+        return np.hstack([maps, -(data @ self._shortening).reshape(-1, 2)])
 
     def normal_block(self, weights: Floats, spin: int, other: int) -> Floats:
-        """The block of GᵀWG, for a uniform Earth, that couples two terms."""
+        """The block of GᵀWG, for a uniform Earth, that couples a term to a later one, or itself."""
         rows, columns, size = COMPONENTS[spin], COMPONENTS[other], len(self.nodes)
+        if other == MISLOCATION:
+            left = self._shortening
+            if spin != MISLOCATION:
+                left = self._sparse(
+                    self.fraction[:, None] * self.pattern[:, rows], self.node, self.offsets
+                )
+            return (left.T @ (diags_array(weights) @ self._shortening)).toarray(order="C")
         block = np.zeros((size, rows.stop - rows.start, size, columns.stop - columns.start))
         geometry = (self.offsets, self.node, self.ray, self.fraction, self.pattern)
         _add_products(*geometry, self._by_node, weights, rows.start, columns.start, block)
@@ -53,6 +74,15 @@ class PathOperator:
     def path_count(self) -> Integers:
         """How many segments each node has."""
         return np.bincount(self.node, minlength=len(self.nodes))
+
+    def _shortened(self, maps: Floats) -> Floats | float:
+        """The share of each path that is not travelled, for its source lying further along."""
+        shifts = maps[:, COMPONENTS[MISLOCATION]]
+        return self._shortening @ shifts.ravel() if shifts.size else 0.0
+
+    def _sparse(self, values: Floats, node: Integers, offsets: Integers) -> csr_array:
+        shape = (len(self.rays), len(self.nodes) * values.shape[1])
+        return bsr_array((values[:, None], node, offsets), shape).tocsr()
 
 
 @jit

@@ -13,14 +13,14 @@ from anisoinv.studies.maps.basis import Basis
 from anisoinv.studies.maps.config import MapsSettings
 from anisoinv.studies.maps.coverage import stretch
 from anisoinv.studies.maps.evidence import Fit, Prior, fit
-from anisoinv.studies.maps.forward import COMPONENTS, PathOperator
+from anisoinv.studies.maps.forward import COMPONENTS, MISLOCATION, WIDTH, PathOperator
 from anisoinv.studies.maps.nodes import Nodes
 from anisoinv.studies.maps.noise import cautious, error_law
 from anisoinv.studies.maps.redundancy import redundancy
 from anisoinv.studies.maps.system import System
 
 # The functions of each term in the first, coarse inversion.
-_PILOT_RANKS = {0: 800, 2: 250, 4: 100}
+_PILOT_RANKS = {0: 800, 2: 250, 4: 100, MISLOCATION: 250}
 # A function is solved for if the paths, taken as if it alone were unknown, would shrink its
 # variance by this share.
 _LEAST_INFORMATION = 0.05
@@ -68,6 +68,8 @@ class Inversion:
         self.errors = errors
         operator = path_operator(nodes, rays, settings)
         bases = [_basis(operator, spin, settings) for spin in settings.spins]
+        if settings.relocates:
+            bases.append(_unstretched(nodes, MISLOCATION))
 
         logs = np.log(errors)
         relative = np.exp(np.mean(logs - logs.mean(axis=1, keepdims=True), axis=0))
@@ -96,7 +98,7 @@ class Inversion:
 
     def __iter__(self) -> Iterator[Maps]:
         for index, fitted in self.fits(self.system, range(len(self.data))):
-            values = self.system.maps(fitted.solution.coefficients)
+            values = self.system.maps(fitted.solution.coefficients)[:, :5]
             errors = posterior_errors(self.system, fitted)
             yield Maps(self.references[index], values, errors, self.data[index], fitted)
 
@@ -120,7 +122,7 @@ def path_operator(nodes: Nodes, rays: Rays, settings: MapsSettings) -> PathOpera
 def posterior_errors(system: System, fitted: Fit) -> Floats:
     """The deviations (node, 5). Functions that were not solved for keep their prior variance."""
     variance = np.zeros((len(system.operator.nodes), 5))
-    for spin, basis in system.bases.items():
+    for spin, basis in system.terms.items():
         unknowns, rank = system.slices[spin], system.ranks[spin]
         deviation = fitted.prior.noise * fitted.covariance.scale[unknowns]
         rows = system.matrices[spin] * deviation.astype(np.float32)
@@ -145,7 +147,7 @@ def _basis(operator: PathOperator, spin: int, settings: MapsSettings) -> Basis:
     return Basis.on(operator.nodes, spin, factors)
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=4)
 def _unstretched(nodes: Nodes, spin: int) -> Basis:
     """The same for all well-spread paths, and so worth keeping from job to job."""
     return Basis.on(nodes, spin, np.ones(len(nodes)))
@@ -173,7 +175,7 @@ def _ranks(system: System, priors: Sequence[Prior], most_unknowns: int) -> dict[
 def _sensitivity(system: System, basis: Basis, function: int) -> float:
     """The weighted sum of squares of the data that one function would give."""
     operator = system.operator
-    maps = np.zeros((len(operator.nodes), 5))
+    maps = np.zeros((len(operator.nodes), WIDTH))
     maps[:, COMPONENTS[basis.spin]] = basis.matrix(np.array([function]))[:, 0].reshape(
         len(maps), -1
     )

@@ -14,7 +14,7 @@ from anisoinv.sphere.interpolation import Interpolation
 from anisoinv.studies.config.base import DataSource
 from anisoinv.studies.maps.config import Checkerboard
 from anisoinv.studies.maps.evidence import Fit
-from anisoinv.studies.maps.forward import COMPONENTS
+from anisoinv.studies.maps.forward import COMPONENTS, SPINS
 from anisoinv.studies.maps.nodes import Nodes
 from anisoinv.studies.maps.solve import solve
 from anisoinv.studies.maps.system import System
@@ -64,7 +64,7 @@ class UserModel:
             columns = content.at(grid.latitude, grid.longitude)
 
         maps = np.zeros((len(grid), 5))
-        for spin, names in zip(COMPONENTS, TERMS.values(), strict=True):
+        for spin, names in zip(SPINS, TERMS.values(), strict=True):
             if names[0] in columns:
                 field = columns[names[0]][index] + (1j * columns[names[1]][index] if spin else 0)
                 field = carry.apply(field, spin) if carry else field

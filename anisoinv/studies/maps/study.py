@@ -78,6 +78,7 @@ class MapsStudy:
             )
         noise = config.noise
         robust = f"Huber's weights beyond {noise.huber:g} σ" if noise.huber else "least squares"
+        robust += "; sources may be mislocated" if config.relocates else ""
         return [
             *lines,
             f"errors of the paths: level {noise.level}, weights {noise.weights}; {robust}",

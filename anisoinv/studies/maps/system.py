@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from anisoinv.arrays import Floats
 from anisoinv.studies.maps.basis import Basis
-from anisoinv.studies.maps.forward import COMPONENTS, PathOperator
+from anisoinv.studies.maps.forward import COMPONENTS, MISLOCATION, WIDTH, PathOperator
 
 # Single precision is twice as fast. It serves until trade-offs between the unknowns make the
 # variance of one this many times what it would be alone.
@@ -42,9 +42,14 @@ class System:
             self.size += matrix.shape[1]
         self._normal = self._normal_matrix(np.float32)
 
+    @property
+    def terms(self) -> dict[int, Basis]:
+        """The bases of the Earth's own terms."""
+        return {spin: basis for spin, basis in self.bases.items() if spin != MISLOCATION}
+
     def maps(self, coefficients: Floats) -> Floats:
-        """The maps (node, 5) that the coefficients stand for."""
-        maps = np.zeros((len(self.operator.nodes), 5))
+        """The maps (node, component) that the coefficients stand for."""
+        maps = np.zeros((len(self.operator.nodes), WIDTH))
         for spin, matrix in self.matrices.items():
             values = matrix @ coefficients[self.slices[spin]].astype(np.float32)
             maps[:, COMPONENTS[spin]] = values.reshape(len(maps), -1)
@@ -85,9 +90,10 @@ class System:
     def _normal_matrix(self, dtype: type) -> Floats:
         """ΦᵀGᵀWGΦ, on and above the diagonal."""
         normal: Floats = np.zeros((self.size, self.size), dtype)
+        spins = list(self.matrices)
         for spin, matrix in self.matrices.items():
             left: Floats = matrix.astype(dtype, copy=False)
-            for other in (other for other in self.matrices if other >= spin):
+            for other in spins[spins.index(spin) :]:
                 block: Floats = self.operator.normal_block(self.weights, spin, other).astype(dtype)
                 right: Floats = self.matrices[other].astype(dtype, copy=False)
                 normal[self.slices[spin], self.slices[other]] = (

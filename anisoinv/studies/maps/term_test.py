@@ -27,7 +27,7 @@ class Gain(NamedTuple):
 def term_gains(inversion: Inversion, rng: np.random.Generator) -> dict[int, Gain]:
     """Cross-validate the models with 0ψ, with 0ψ + 2ψ, ..., each under a prior of its own."""
     full = inversion.system
-    rays, spins = full.operator.rays, list(full.bases)
+    rays, spins = full.operator.rays, list(full.terms)
     cubes = np.floor(rays.start / (_BLOCK * full.operator.nodes.spacing))
     block = np.unique(cubes, axis=0, return_inverse=True)[1].ravel()
     blocks, maps = block.max() + 1, range(len(inversion.data))
@@ -39,7 +39,7 @@ def term_gains(inversion: Inversion, rng: np.random.Generator) -> dict[int, Gain
     residuals = np.tile(inversion.data / full.errors, (len(spins) + 1, 1, 1))
     for left_out in (fold == number for number in range(_FOLDS)):
         for count in range(1, len(spins) + 1):
-            bases = [full.bases[spin] for spin in spins[:count]]
+            bases = [basis for spin, basis in full.bases.items() if spin not in spins[count:]]
             system = System(full.operator, full.errors, full.shares * ~left_out, bases, full.ranks)
             for index, fitted in inversion.fits(system, maps):
                 residuals[count, index, left_out] = fitted.solution.residuals[left_out]

@@ -11,7 +11,7 @@ from anisoinv.sphere.grids import Grid
 from anisoinv.sphere.interpolation import Interpolation
 from anisoinv.studies.maps.config import TERMS
 from anisoinv.studies.maps.fast_axes import fast_axis
-from anisoinv.studies.maps.forward import COMPONENTS
+from anisoinv.studies.maps.forward import COMPONENTS, MISLOCATION
 from anisoinv.studies.maps.invert import Maps
 from anisoinv.studies.maps.nodes import Nodes, covered
 from anisoinv.studies.maps.system import System
@@ -49,13 +49,13 @@ class Output:
 
     def posterior(self, maps: Maps, system: System) -> Result:
         """The group ``maps``."""
-        result = self.maps("maps", maps.values, maps.reference_km_s, list(system.bases))
-        if 0 in system.bases:
+        result = self.maps("maps", maps.values, maps.reference_km_s, list(system.terms))
+        if 0 in system.terms:
             error_km_s = maps.reference_km_s * self.field(maps.errors[:, 0])
             result["maps/velocity_err_km_s"] = _map(error_km_s, "km/s")
         isotropic = 1 + self.field(maps.values[:, 0])
         values, errors = [], []
-        for spin in filter(None, system.bases):
+        for spin in filter(None, system.terms):
             values += [result[f"maps/{part}{spin}psi"].values for part in ("cos", "sin")]
             pair = self.field(maps.errors[:, COMPONENTS[spin]].T) / isotropic
             errors += list(pair)
@@ -65,7 +65,7 @@ class Output:
             result |= _axes(values, errors, None)
 
         prior = maps.fit.prior
-        for spin, basis in system.bases.items():
+        for spin, basis in system.terms.items():
             length_km = EARTH_RADIUS_KM * prior.length[spin] * self.field(basis.stretch)
             result[f"maps/correlation_length_{TERMS[spin]}_km"] = _map(length_km, "km")
             before = basis.power @ prior.variances(system, spin).astype(np.float32)
@@ -102,7 +102,11 @@ def diagnostics(maps: Maps, system: System, stated: Floats) -> Result:
         "outliers": (outliers, "1", f"share of residuals over {_OUTLIER_DEVIATIONS:g} deviations"),
         "converged": (fit.converged, "1", ""),
     }
-    for spin, unknowns in system.slices.items():
+    if MISLOCATION in system.bases:
+        shift_km = EARTH_RADIUS_KM * system.operator.nodes.spacing * prior.amplitude[MISLOCATION]
+        numbers["mislocation_km"] = (shift_km, "km", "of the sources, north and east each")
+    for spin in system.terms:
+        unknowns = system.slices[spin]
         term, resolved = TERMS[spin], fit.covariance.resolution[unknowns].sum()
         numbers |= {
             f"prior_amplitude_{term}": (prior.amplitude[spin], "1", "of each coefficient"),

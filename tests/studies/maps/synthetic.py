@@ -12,7 +12,7 @@ from anisoinv.studies.maps.config import MapsSettings
 from anisoinv.studies.maps.invert import Inversion
 
 REFERENCE_KM_S = 4.0
-AS_STATED = {"level": "stated", "weights": "stated", "huber": None}
+AS_STATED = {"level": "stated", "weights": "stated", "huber": None, "mislocation": False}
 
 
 def random_points(rng, count):

@@ -73,7 +73,7 @@ def test_the_series_stops_at_the_third_order():
 def test_derivatives_transpose_and_normal_matrix(seed):
     rng = np.random.default_rng(seed)
     operator = operator_of(random_rays(rng, 30, major_share=0.3))
-    maps, step = rng.normal(0, 0.03, (2, len(NODES), 5))
+    maps, step = rng.normal(0, 0.03, (2, len(NODES), 7))
     weights, slopes = rng.random(30), operator.predict(maps)[1]
     change = (
         operator.predict(maps + 1e-4 * step)[0] - operator.predict(maps - 1e-4 * step)[0]
@@ -82,14 +82,20 @@ def test_derivatives_transpose_and_normal_matrix(seed):
     assert np.sum(operator.adjoint(slopes, weights) * step) == pytest.approx(
         weights @ change, abs=1e-8
     )
-    step[:, :3] = 0
+    shifts = step * [0, 0, 0, 0, 0, 1, 1]
+    normal = operator.adjoint(-operator.fraction, weights * operator.apply(slopes, shifts))
+    for spin, columns in ((2, normal[:, 1:3]), (1, normal[:, 5:])):
+        assert np.allclose(
+            operator.normal_block(weights, spin, 1) @ step[:, 5:].ravel(), columns.ravel()
+        )
+    step = step[:, :5] * [0, 0, 0, 1, 1]
     normal = operator.adjoint(operator.fraction, weights * operator.apply(operator.fraction, step))
     assert np.allclose(
         operator.normal_block(weights, 2, 4) @ step[:, 3:].ravel(), normal[:, 1:3].ravel()
     )
 
 
-@pytest.mark.parametrize("spin", [0, 2, 4])
+@pytest.mark.parametrize("spin", [0, 1, 2, 4])
 @pytest.mark.parametrize("factor", [1.0, 1.1])
 def test_the_covariance_is_fishers_in_parallel_frames_over_the_poles_too(spin, factor):
     basis, length = Basis.on(NODES, spin, np.full(len(NODES), factor)), 0.27

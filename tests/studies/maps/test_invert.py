@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from anisoinv.sphere.rays import Rays
 from anisoinv.studies.maps.basis import Basis
 from anisoinv.studies.maps.config import MapsSettings
+from anisoinv.studies.maps.forward import MISLOCATION
 from anisoinv.studies.maps.invert import Inversion, path_operator
 from anisoinv.studies.maps.nodes import even_nodes
 from anisoinv.studies.maps.noise import error_law
@@ -61,7 +62,7 @@ def test_maps_and_errors_are_those_of_the_papers_equations_7_and_10(bases):
     prior, model = prior.reshape(truth.size, -1), np.zeros(truth.size)
     for _ in range(4):
         predicted, slopes = operator.predict(model.reshape(-1, 5))
-        jacobian = np.array([operator.adjoint(slopes, row).ravel() for row in np.eye(500)])
+        jacobian = np.array([operator.adjoint(slopes, row)[:, :5].ravel() for row in np.eye(500)])
         gain = np.linalg.solve(
             np.diag(sigma**2) + jacobian @ prior @ jacobian.T, jacobian @ prior
         ).T
@@ -82,7 +83,10 @@ def test_errors_cover_the_truth_whatever_the_files_say(operator, bases, stated_o
         assert maps.fit.converged
         assert maps.fit.prior.noise == pytest.approx(0.004, rel=0.1)
         within.append(np.abs(values - truth) < errors)
-        priors.append([*maps.fit.prior.amplitude.values(), *maps.fit.prior.length.values()])
+        prior = maps.fit.prior
+        priors.append(
+            [each[spin] for each in (prior.amplitude, prior.length) for spin in AMPLITUDES]
+        )
     assert np.all(np.abs(np.mean(within, axis=(0, 1)) - 0.68) < 0.08)
     assert np.allclose(np.mean(priors, axis=0)[:3], [*AMPLITUDES.values()], rtol=0.15)
     assert np.mean(priors, axis=0)[3:].mean() == pytest.approx(0.4, rel=0.25)
@@ -107,6 +111,27 @@ def test_no_anisotropy_is_invented_and_none_is_ruled_out_for_certain(operator, b
     )
     assert values[:, 1:].std() < 0.02 * truth[:, 0].std()
     assert errors[:, 1:].min() > values[:, 1:].std()
+
+
+def test_mislocated_sources_are_not_taken_for_anisotropy():
+    rng = np.random.default_rng(11)
+    truth = Bumps.random(rng, {0: 0.02}, width=0.5).velocities(RAYS)
+    shifts = np.column_stack(
+        [Bumps.random(rng, {0: 40 / 6371}).maps(RAYS.start)[:, 0] for _ in "xyz"]
+    )
+    shifts -= np.vecdot(shifts, RAYS.start)[:, None] * RAYS.start
+    travelled = Rays.between(
+        (RAYS.start + shifts) / np.linalg.norm(RAYS.start + shifts, axis=1)[:, None],
+        RAYS.at(1),
+        RAYS.arc > np.pi,
+    ).arc
+    velocities = truth * RAYS.arc / travelled + rng.normal(0, 0.004, len(RAYS))
+    _, maps, relocated, _ = invert(NODES, RAYS, velocities)
+    fixed = invert(NODES, RAYS, velocities, noise={"mislocation": False})[2]
+    assert relocated[:, 1:3].std() < 0.5 * fixed[:, 1:3].std()
+    assert 6371 * NODES.spacing * maps.fit.prior.amplitude[MISLOCATION] == pytest.approx(
+        40, rel=0.3
+    )
 
 
 def test_a_neglected_term_leaves_artefacts(operator):

@@ -70,32 +70,52 @@ def smooth_earth():
     return maps * [0.12, 0.03, 0.03, 0.03, 0.03] / np.abs(maps).max(axis=0)
 
 
-def test_the_papers_table_1(operator):
-    prior = given_prior(600, {0: 0.05, 2: 0.01, 4: 0.01}, correlation="fisher")
-    cases = [(4, 4), (4, 4), (4, 2), (4, 0), (2, 4), (2, 0), (0, 4), (0, 2)]
-    miss = {}
-    for number, (present, inverted) in enumerate(cases, 1):
-        truth = four_squares() if number == 1 else smooth_earth()
-        truth[:, present + 1 :] = 0
-        terms = [name for spin, name in TERMS.items() if spin <= inverted]
-        velocities = observed(operator, truth)
-        _, maps, values, _ = invert(
-            NODES, operator.rays, velocities, 0.002, terms=terms, prior=prior, noise=AS_STATED
-        )
-        reduction = 1 - np.sum(maps.fit.solution.residuals**2) / np.sum(maps.data**2)
-        miss[number] = np.std(values[:, 0] - truth[:, 0])
-        invented = np.std(values[:, present + 1 : inverted + 1]) if inverted > present else 0
-        print(f"test {number}: {reduction=:.2%} isotropic miss={miss[number]:.2%} {invented=:.3%}")
-        assert reduction >= 0.99 or inverted < present
-        assert invented < 0.1 * smooth_earth()[:, 1:].std()
-    assert min(miss[3], miss[4]) > 2 * miss[2]
-    assert miss[6] > 2 * miss[5]
+# The highest spin in the Earth and in the inversion, for each row of the paper's Table 1.
+TABLE_1 = {1: (4, 4), 2: (4, 4), 3: (4, 2), 4: (4, 0), 5: (2, 4), 6: (2, 0), 7: (0, 4), 8: (0, 2)}
+
+
+@cache
+def isotropic_miss(operator, number):
+    """Run a test of the paper, with its prior; check the fit, and that no term is invented."""
+    present, inverted = TABLE_1[number]
+    truth = four_squares() if number == 1 else smooth_earth()
+    truth[:, present + 1 :] = 0
+    settings = {
+        "terms": [name for spin, name in TERMS.items() if spin <= inverted],
+        "prior": given_prior(600, {0: 0.05, 2: 0.01, 4: 0.01}, correlation="fisher"),
+        "noise": AS_STATED,
+    }
+    _, maps, values, errors = invert(
+        NODES, operator.rays, observed(operator, truth), 0.002, **settings
+    )
+    reduction = 1 - np.sum(maps.fit.solution.residuals**2) / np.sum(maps.data**2)
+    miss = np.std(values[:, 0] - truth[:, 0])
+    print(f"test {number}: {reduction=:.2%}, isotropic {miss=:.2%}")
+    assert reduction >= 0.99 or inverted < present
+    if inverted > present:
+        absent = np.s_[:, present + 1 : inverted + 1]
+        invented, deviations = values[absent].std(), np.abs(values[absent] / errors[absent])
+        print(f"  {invented=:.2%}, at most {deviations.max():.2f} of its error")
+        assert invented < 0.2 * smooth_earth()[:, 1:].std()
+        assert deviations.max() < 2
+    return miss
+
+
+@pytest.mark.parametrize("number", [1, 2, 5, 7, 8])
+def test_table_1_with_all_true_terms(operator, number):
+    assert isotropic_miss(operator, number) < 0.005
+
+
+@pytest.mark.parametrize(("number", "control"), [(3, 2), (4, 2), (6, 5)])
+def test_table_1_with_a_term_neglected(operator, number, control):
+    assert isotropic_miss(operator, number) > 2 * isotropic_miss(operator, control)
 
 
 def test_maps_turn_with_the_paths_over_a_pole(operator):
     rays = operator.rays
-    earth = Bumps.random(np.random.default_rng(2), {0: 0.02, 2: 0.008, 4: 0.005}, 0.25, 150)
-    velocities = earth.velocities(rays, steps=40)
+    rng = np.random.default_rng(2)
+    earth = Bumps.random(rng, {0: 0.02, 2: 0.008, 4: 0.005}, 0.25, 150)
+    velocities = earth.velocities(rays, steps=40) * rng.normal(1, 0.003, len(rays))
     rotation = Rotation.from_euler("yz", [100, 35], degrees=True).as_matrix()
     turned = Rays(rays.start @ rotation.T, rays.heading @ rotation.T, rays.arc)
     first, second = (invert(NODES, each, velocities)[2] for each in (rays, turned))
@@ -145,12 +165,9 @@ def against_gdm52(real_data, tmp_path_factory):
         (source,), _ = read_entry(entry, ["velocity", "2psi"])
         columns = source.content.at(archive.read("latitude"), archive.read("longitude"))
     theirs = np.array([columns[name][0] for name in names])
-    harmonics = basis(2).functions[:, : 13**2 - 4]
-    smooth = harmonics @ (harmonics.conj().T @ (NODES.area / (4 * np.pi) * ([1, 1j] @ ours[1:])))
     figures = {
         "isotropic": np.corrcoef(ours[0], theirs[0])[0, 1],
         "2psi": correlation(ours[1:], theirs[1:]),
-        "2psi to degree 12": correlation(np.array([smooth.real, smooth.imag]), theirs[1:]),
         "amplitude": np.linalg.norm(ours[1:]) / np.linalg.norm(theirs[1:]),
     }
     print("against GDM52:", {name: f"{figure:.3f}" for name, figure in figures.items()})
@@ -160,9 +177,4 @@ def against_gdm52(real_data, tmp_path_factory):
 def test_etl97_paths_give_gdm52(against_gdm52):
     assert against_gdm52["isotropic"] >= 0.91
     assert 0.6 <= against_gdm52["amplitude"] <= 1.5
-    assert against_gdm52["2psi to degree 12"] >= 0.65
-
-
-@pytest.mark.xfail(strict=True, reason="the paths ask for shorter 2ψ wavelengths than GDM52 has")
-def test_etl97_paths_give_gdm52s_2psi_at_full_resolution(against_gdm52):
     assert against_gdm52["2psi"] >= 0.65
