@@ -76,7 +76,7 @@ class Provenance:
     def check(self, path: Path, earlier: Mapping[str, Any]) -> None:
         """Refuse to go on with an archive, given by its attributes, that another run made."""
         inputs = json.loads(earlier.get("inputs", "[]"))
-        config = json.loads(earlier.get("config", "{}"))
+        config = json.loads(earlier.get("run_config") or earlier.get("config", "{}"))
         if found := [*self._changed_settings(config), *self._changed_inputs(inputs)]:
             if len(found) > _MOST_DIFFERENCES:
                 found[_MOST_DIFFERENCES:] = [f"and {len(found) - _MOST_DIFFERENCES} more"]

@@ -122,6 +122,8 @@ class Ledger:
     ) -> None:
         earlier = {} if previous is None else stored.read_attributes(previous)
         attributes: dict[str, Any] = self._provenance.attributes(event, earlier)
+        if "config" in self.stage.layout.attributes:  # a stage that is a study of its own
+            attributes["run_config"] = attributes["config"]
         if self.stage.shared:  # it is no more this run's than another's
             attributes = {key: attributes[key] for key in ("versions", "created", "history")}
         layout = replace(

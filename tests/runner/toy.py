@@ -77,10 +77,13 @@ class ToyStudy:
     def stage(self, name, output, parts, skipped, embedded):
         size = self.config.cells
         constants = {"latitude": Variable(("cell",), np.linspace(-80, 80, size), "degrees_north")}
+        own = {} if output == self.config.output else {"config": {"study": name}}
         return Stage(
             name=name,
             output=output,
-            layout=Layout(size=size, parts=parts, constants=constants, embedded=embedded),
+            layout=Layout(
+                size=size, parts=parts, constants=constants, attributes=own, embedded=embedded
+            ),
             jobs=EachUnit(size, parts, lambda cell: f"cell {cell}"),
             work=self.sample,
             skipped=skipped,
