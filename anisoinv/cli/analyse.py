@@ -1,12 +1,11 @@
-"""``anisoinv analyse``, ``anisoinv compare`` and ``anisoinv appraise``."""
+"""``anisoinv analyse`` and ``anisoinv compare``."""
 
-import logging
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from anisoinv.cli.run import JOBS_FAILED
+from anisoinv.cli.appraise import appraise
 from anisoinv.cli.selection import (
     Above,
     ArchiveArgument,
@@ -28,8 +27,6 @@ from anisoinv.cli.selection import (
 )
 from anisoinv.errors import InputError
 
-log = logging.getLogger(__name__)
-
 analyse = typer.Typer(
     name="analyse",
     no_args_is_help=True,
@@ -42,10 +39,14 @@ Plot = Annotated[
 ]
 
 
-def _open(archive: Path) -> Any:
+def _open(archive: Path, output: Path | None = None) -> Any:
+    from anisoinv.posterior.export import require_not_input
     from anisoinv.posterior.results import open_archive
 
-    return open_archive(archive)
+    results = open_archive(archive)
+    if output:
+        require_not_input(output, results)
+    return results
 
 
 def _give(table: Any, output: Path | None, plot: Path | None) -> None:
@@ -71,7 +72,7 @@ def rms(
     plot: Plot = None,
 ) -> None:
     """The rms amplitude, and the rms turn of the fast axis, with depth."""
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         table = results.rms(depth_list(depths), window_km=window)
     _give(table, output, plot)
     if plot:
@@ -100,7 +101,7 @@ def average(
     """The average of ξ or another quantity, over the sphere or over regions, with its errors."""
     from anisoinv.posterior.depth import Event
 
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         name = quantity or ("amplitude" if results.study == "azimuthal" else "xi")
         table = results.average(
             name, depth_list(depths), regions=regions, key=key, above=above, below=below
@@ -125,7 +126,7 @@ def probability(
     output: TableOutput = None,
 ) -> None:
     """The probability of passing a threshold, by cell and depth. `plot map` draws it."""
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         give_table(
             results.probability(quantity, depth_list(depths), above=above, below=below), output
         )
@@ -149,7 +150,7 @@ def axis_change(
     from anisoinv.posterior.results import posterior_of
 
     upper, lower = numbers(depths, "--depths", "upper,lower")
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         table = results.axis_change(
             upper, lower, min_angle_deg=min_angle, max_axis_error_deg=max_axis_error, degree=degree
         )
@@ -183,7 +184,7 @@ def axis_turns(
     output: TableOutput = None,
 ) -> None:
     """From rjmcmc: the probability of an interface at which the fast axis turns, by depth."""
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         give_table(results.axis_turns(depth_list(depths), min_angle_deg=min_angle), output)
 
 
@@ -216,7 +217,7 @@ def plate_motion(
     if plot and not depths:
         raise InputError("choose the depths of the maps, as in --depths 100,150")
     files = {name: path for name, path in (("poles", poles), ("outlines", outlines)) if path}
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         posterior = posterior_of(results)
         table = results.plate_motion(
             depth_list(depths), within_deg=within, max_axis_error_deg=max_axis_error, **files
@@ -243,7 +244,7 @@ def splitting(
     """The delay and the fast direction of vertical shear waves that the model predicts."""
     from anisoinv.posterior.results import posterior_of
 
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         table, grid = results.splitting(top_km=top, bottom_km=bottom), posterior_of(results).grid
     _give(table, output, plot)
     if plot:
@@ -264,7 +265,7 @@ def spectrum(
     plot: Plot = None,
 ) -> None:
     """The power in each degree of generalised spherical harmonics."""
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         table = results.spectrum(
             chosen_levels(results.study, depths, modes), quantity=quantity, degree=degree
         )
@@ -285,7 +286,7 @@ def low_pass(
     output: TableOutput = None,
 ) -> None:
     """The mean model up to a degree. `plot map --degree` draws it."""
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         give_table(
             results.summary(chosen_levels(results.study, depths, modes), degree=degree), output
         )
@@ -325,10 +326,13 @@ def compare(
     from dataclasses import replace
 
     from anisoinv.posterior.compare import agreement, pair_with
+    from anisoinv.posterior.export import require_not_input
     from anisoinv.posterior.results import posterior_of
 
-    with _open(archive) as results:
+    with _open(archive, output) as results:
         chosen = chosen_levels(results.study, depths, modes)
+        if output:
+            require_not_input(output, results, map(Path, other))
         if maps and chosen is None:
             raise InputError("choose the maps to draw, with --depths or --modes")
         pair = pair_with(
@@ -354,47 +358,6 @@ def compare(
 
             panels = pair_maps(pair, Path(other[0]).name)
             draw_maps(figure, pair.posterior.grid, panels, replace(view, across=view.across or 3))
-
-
-def appraise(
-    archive: Annotated[
-        Path, typer.Argument(help="Run with method.keep_ensemble.", show_default=False)
-    ],
-    output: Annotated[Path, typer.Argument(help="The new archive.", show_default=False)],
-    resamples: Annotated[int | None, option("--resamples", "N", "Sweeps of the appraisal.")] = None,
-    keep_draws: Annotated[
-        int | None, option("--keep-draws", "N", "Draws stored for each job.")
-    ] = None,
-    draws: Annotated[str | None, option("--draws", "KIND", "joint or marginal.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard OUTPUT first.")] = False,
-) -> None:
-    """Appraise stored NA ensembles again, without a new search, into a new archive.
-
-    Like `run`, it resumes, and uses the ranks that mpirun or srun gives it.
-    """
-    from anisoinv.archive.reader import count_failures
-    from anisoinv.posterior.fit import fit_text
-    from anisoinv.runner.run import Options
-    from anisoinv.runner.team import Team
-    from anisoinv.studies.reappraisal import reappraise_archive
-
-    given = {"resamples": resamples, "keep_draws": keep_draws, "draws": draws}
-    settings, team = (
-        {key: value for key, value in given.items() if value is not None},
-        Team.as_launched(),
-    )
-    with team.agree(lambda: _open(archive)) as old:
-        reappraise_archive(old, output, settings, Options(overwrite=overwrite), team)
-
-    def conclude() -> int:
-        with _open(output) as new:
-            print(f"{fit_text(new)}\nArchive: {output}", flush=True)
-        if failures := count_failures(output):
-            log.warning(f"{failures} jobs failed: `anisoinv status {output}` says why")
-        return failures
-
-    if team.lead(conclude):
-        raise typer.Exit(JOBS_FAILED)
 
 
 COMMANDS = [analyse, compare, appraise]

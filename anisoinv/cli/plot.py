@@ -97,11 +97,16 @@ def map_(
     view: Any = None,
 ) -> None:
     """Maps of any column of the export, with fast axes; or of a probability."""
+    of_event, of_errors = (above, below) != (None, None), errors or max_axis_error is not None
+    if sum(map(bool, (of_event, test, degree is not None, of_errors))) > 1:
+        raise InputError(
+            "choose one of a probability, --test, --degree, and --errors or --max-axis-error"
+        )
     with _figure(
         "map",
         archive,
         output,
-        "depth" if background or (above, below) != (None, None) else "maps" if test else "",
+        "depth" if background or of_event else "maps" if test else "",
     ) as (figure, posterior):
         from anisoinv.plots import atlas, maps, scenery
         from anisoinv.posterior.depth import Event
@@ -111,7 +116,7 @@ def map_(
         chosen = chosen_levels(posterior.archive.study, depths, modes)
         levels = scenery.opening_level(posterior) if chosen is None else posterior.levels(chosen)
         names = words(quantity)
-        if (above, below) != (None, None):
+        if of_event:
             if len(names) != 1:
                 raise InputError("a probability is of one quantity: name it, as in -q xi --above 1")
             panels = atlas.probability_maps(posterior, levels, Event(names[0], above, below))
@@ -318,8 +323,9 @@ def _model_and_modes(source: str, at: str | None, codes: str | None) -> tuple[An
     from anisoinv.formats.models import read_model
     from anisoinv.formats.modes_table import read_modes
     from anisoinv.posterior.depth import DepthPosterior
-    from anisoinv.posterior.dispersion_maps import archive_modes, choose_modes, named_modes
+    from anisoinv.posterior.dispersion_maps import choose_modes, named_modes
     from anisoinv.posterior.results import open_archive
+    from anisoinv.studies.labels import archive_modes
     from anisoinv.studies.profiles import reference_model
 
     listed = read_modes(Path(codes)) if codes and Path(codes).is_file() else None

@@ -1,6 +1,7 @@
 """Writing a gridded model as netCDF, as the EarthScope Earth Model Collaboration wants it."""
 
 import logging
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anisoinv.arrays import Floats
+from anisoinv.errors import InputError
 from anisoinv.extras import require
+from anisoinv.modes.labels import Modes
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +62,16 @@ def depth_labels(depth_km: Floats) -> dict[str, tuple[NDArray, Mapping[str, Any]
     return {"depth": (depth_km, attributes | {"standard_name": "depth"})}
 
 
+def mode_labels(modes: Modes) -> dict[str, tuple[NDArray, Mapping[str, Any]]]:
+    """`Axes.labels` for dispersion maps. The classic format has no strings."""
+    return {
+        "period": (modes.period_s, {"long_name": "period", "units": "s"}),
+        "overtone": (modes.overtone, {"long_name": "overtone; 0 is the fundamental mode"}),
+        "love": (modes.wave == "love", {"long_name": "1 for Love waves, 0 for Rayleigh"}),
+        "group": (modes.kind == "group", {"long_name": "1 for group velocity, 0 for phase"}),
+    }
+
+
 def write_emc(
     path: Path,
     axes: Axes,
@@ -78,6 +91,9 @@ def write_emc(
     attributes
         Global ones, which override the defaults.
     """
+    for name in attributes:
+        if not re.fullmatch(r"[A-Za-z][\w.-]*( [\w.-]+)*", name):
+            raise InputError(f"metadata: {name!r} cannot name an attribute; use letters and _")
     if missing := [name for name in AUTHORS_ATTRIBUTES if name not in attributes]:
         log.warning(
             f"to submit the file to EarthScope, give {', '.join(missing)} under `metadata` in "

@@ -1,6 +1,7 @@
 """Lines and polygons on the globe: GeoJSON, GMT's segments, or MORVEL's plate outlines."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ def _segments(text: Text) -> list[Outline]:
     for name, lines in zip(names, rows, strict=True):
         if lines:
             points = text.block(np.array(lines), max(len(text.fields(lines[0])), 2))[:, :2]
-            longitude_first = name[:1] in ("", ">") or name.lower().startswith("lon")
+            longitude_first = name[:1] in ("", ">") or re.fullmatch(r"(?i)lon\w*\W+lat\w*", name)
             label = (
                 name.lstrip("> \t").removeprefix("-L").strip('"') or f"region {len(outlines) + 1}"
             )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from numpy.typing import NDArray
 
 from anisoinv.arrays import Floats
@@ -57,11 +58,11 @@ def _bars(
             raise InputError(f"a map of {name} has no fast axes, and so no errors of axes")
         return []
     size, axis, error, spin = found
-    if (fans or max_error_deg is not None) and error not in columns:
-        raise InputError("the errors of axes are known neither after a low-pass nor in a test")
-    azimuth = resolved_axes(
-        {"fast_axis_deg": columns[axis], "fast_axis_std_deg": columns.get(error)}, max_error_deg
-    )  # type: ignore[dict-item]
+    azimuth = columns[axis]
+    if max_error_deg is not None:
+        azimuth = resolved_axes(
+            {"fast_axis_deg": azimuth, "fast_axis_std_deg": columns[error]}, max_error_deg
+        )
     return [Bars(columns[size], azimuth, describe(size), columns[error] if fans else None, spin)]
 
 
@@ -179,12 +180,13 @@ def draw_coverage(
         place = (
             posterior.archive.read(f"paths/{end}_{name}") for name in ("latitude", "longitude")
         )
-        points = canvas.projection.project(*place)
+        x, y = canvas.projection.project(*place).T
         axes[0].scatter(
-            *points.T,
+            x,
+            y,
             size,
             colour,
-            marker=marker,
+            marker=MarkerStyle(marker),
             linewidths=0,
             zorder=5,
             label=f"{end}s",

@@ -16,13 +16,13 @@ from anisoinv.posterior.circular import axis_deg
 from anisoinv.posterior.depth import DepthPosterior
 from anisoinv.posterior.dispersion_maps import (
     MapsPosterior,
-    archive_modes,
     branches,
     choose_modes,
     mode_name,
 )
 from anisoinv.posterior.fit import Fit, chi2_by_mode, fits
 from anisoinv.posterior.quantities import describe
+from anisoinv.studies.labels import archive_modes
 from anisoinv.studies.profiles import reference_model
 
 

@@ -84,7 +84,8 @@ class Canvas:
 
     @cached_property
     def _interpolation(self) -> Interpolation:
-        centres = points(*(axis[self._cells >= 0] for axis in self._pixels), size_deg=0)
+        latitude, longitude = (axis[self._cells >= 0] for axis in self._pixels)
+        centres = points(latitude, longitude, size_deg=0)
         return Interpolation(self.grid.latitude, self.grid.longitude, centres)
 
     def frame(self, axes: Axes, weight: float = 1.0) -> Polygon:
@@ -122,9 +123,9 @@ class Canvas:
         elif isinstance(projection, Polar):
             rim = min(projection.region[2:], key=abs)
             for longitude in np.unique(longitudes % 360):
-                place = projection.project(np.array(rim), np.array(longitude))
+                x, y = 1.09 * projection.project(np.array(rim), np.array(longitude))
                 label = scenery.degree_label(longitude, "EW")
-                axes.text(*1.09 * place, label, ha="center", va="center", fontsize=6)
+                axes.text(x, y, label, ha="center", va="center", fontsize=6)
 
     def colour(
         self,
@@ -169,7 +170,7 @@ class Canvas:
         drawn: list = []
         if bars.spin == 1:
             arrow = 2 * (tips(np.zeros(1)) - centre)[:, 0]
-            style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
+            style: dict = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle"}
             drawn.append(
                 axes.quiver(
                     *centre[:, 0].T,
@@ -264,7 +265,7 @@ def draw_maps(
         )
         for spin in {bars.spin for bars in all_bars}
     }
-    groups: dict[object, list[tuple[Axes, Polygon, Floats]]] = {}
+    groups: dict[tuple[Quantity, int], list[tuple[Axes, Polygon, Floats]]] = {}
     for index, (panel, panel_axes) in enumerate(zip(maps, axes, strict=True)):
         edge = canvas.frame(panel_axes, weight)
         for bars in panel.bars:
@@ -279,7 +280,7 @@ def draw_maps(
             if np.isnan(panel.values[shown]).all():
                 log.warning(f"{panel.title or 'the map'}: no cell has a value")
     title(axes, [panel.title for panel in maps])
-    for (quantity, _), members in groups.items():  # type: ignore[misc]
+    for (quantity, _), members in groups.items():
         values = np.array([values[shown] for _, _, values in members])
         low, high = scenery.colour_limits(values, quantity)
         limits = options.limits or (low * quantity.factor, high * quantity.factor)
@@ -314,7 +315,7 @@ def colour_bar(
     )
     gaps = "; grey: no value" if location == "bottom" and np.isnan(values).any() else ""
     bar.set_label(quantity.label + gaps)
-    bar.outline.set_linewidth(0.4)  # type: ignore[operator]
+    bar.outline.set_linewidth(0.4)
     if quantity.scale == "cyclic":
         bar.set_ticks(np.linspace(low, high, 5).tolist())
     else:

@@ -147,7 +147,7 @@ def draw_pairs(figure: Figure, unknowns: list[Unknown]) -> None:
         count, count, wspace=0.08, hspace=0.08, top=0.94, left=0.05, right=0.99, bottom=0.05
     )
     size = 7 if count < 8 else 5
-    for row, column in zip(*np.tril_indices(count), strict=True):
+    for row, column in np.transpose(np.tril_indices(count)).tolist():
         axes, across, up = figure.add_subplot(grid[row, column]), unknowns[column], unknowns[row]
         if row == column:
             _histogram(axes, across)
@@ -219,7 +219,8 @@ def draw_layers(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
     noises = [name for name in names if name.endswith("_noise")]
     axes = panels(figure, 2 + bool(noises), 3, (2.3, 3.2))
     fewest, most = archive.read("prior/layers", cell=cell)
-    edges_km = np.linspace(*archive.read("prior/nuclei_km", cell=cell), 51)
+    top_km, bottom_km = archive.read("prior/nuclei_km", cell=cell)
+    edges_km = np.linspace(top_km, bottom_km, 51)
     for field, colour in zip(fields[:1] if posterior.is_azimuthal else fields, LINES, strict=False):
         label = "Gc and Gs" if posterior.is_azimuthal else describe(field).symbol
         counts = archive.read(f"posterior/{field}_layers", cell=cell)
@@ -266,7 +267,8 @@ def draw_layers(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
 
 
 def _draw_noise(axes: Axes, posterior: DepthPosterior, cell: int, names: list[str]) -> None:
-    archive, rows = posterior.archive, []
+    archive = posterior.archive
+    rows: list[str] = []
     for name, colour in zip(names, LINES, strict=False):
         groups = archive.read(f"rjmcmc/{name}_groups")
         for group, values in zip(

@@ -51,7 +51,7 @@ def draw_profile(
         limits = posterior.span(cell, name, values, depth_km)
         shown = np.array(limits) * meaning.factor
         mesh = panel.pcolormesh(
-            np.linspace(*shown, 2 * _BINS + 1)[1::2],
+            np.linspace(shown[0], shown[1], 2 * _BINS + 1)[1::2],
             depth_km,
             statistics.density(values, limits, _BINS),
             cmap=colour_map("density"),
@@ -128,7 +128,8 @@ def draw_section(
         }
 
     figure.set_size_inches(WIDTH_INCH, 1.9 + 2.1 * len(sections))
-    top, bottom = figure.subfigures(2, height_ratios=[1.7, 0.2 + 2.1 * len(sections)])
+    heights = [1.7, 0.2 + 2.1 * len(sections)]
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
     _draw_track(top.subplots(), posterior, track, options)
     axes = list(bottom.subplots(len(sections), sharex=True, squeeze=False)[:, 0])
     for panel, (meaning, values) in zip(axes, sections.items(), strict=True):

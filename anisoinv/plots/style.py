@@ -11,7 +11,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator
@@ -93,7 +93,7 @@ def title(axes: list[Axes], texts: list[str]) -> None:
         panel.set_title(letter + text)
 
 
-def colour_map(scale: str) -> ListedColormap:
+def colour_map(scale: str) -> Colormap:
     return ListedColormap(colour_table(scale), scale).with_extremes(bad=GAP)
 
 
@@ -117,9 +117,10 @@ def label_log_axis(axis: Axis) -> None:
 
 def legend_below(figure: Figure, axes: list[Axes], columns: int = 4) -> None:
     """One legend for all panels, each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        below: Any = "outside lower center"  # which the type stubs lack
+        figure.legend(entries.values(), list(entries), loc=below, ncols=columns)

@@ -126,7 +126,8 @@ def draw_comparison(figure: Figure, table: Columns) -> None:
         else:
             modes = _modes(rows)
             for index, members in enumerate(branches(modes)):
-                period, style = modes.period_s[members], _style(index) | {"marker": "."}
+                period = modes.period_s[members]
+                style: dict = {"marker": ".", **_style(index)}
                 top.plot(
                     period,
                     rows["correlation"][members],

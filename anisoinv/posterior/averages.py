@@ -39,7 +39,7 @@ def average(
     shape = len(names), depth_km.size
     draws, (covered, first, second, chance) = np.zeros((*shape, _DRAWS)), np.zeros((4, *shape))
     for cell, samples, drawn in _draws(posterior, depth_km):
-        values = samples[quantity]
+        values = _along_mean_axis(samples) if quantity == "amplitude" else samples[quantity]
         mean = values.mean(axis=-1, dtype=float)
         entries = slice(*areas.indptr[cell : cell + 2])
         members, weight = areas.indices[entries], areas.data[entries, None] * np.isfinite(mean)
@@ -48,7 +48,7 @@ def average(
         second[members] += weight * np.nan_to_num(mean) ** 2
         draws[members] += weight[..., None] * np.nan_to_num(values[:, drawn])
         if event:
-            chance[members] += weight * np.nan_to_num(share(event.holds(values), values))
+            chance[members] += weight * np.nan_to_num(share(event.holds(samples[quantity]), values))
     total = np.where(covered > 0, covered, np.nan)
     draws /= total[..., None]
     low, high = quantiles(draws, _BAND)
@@ -107,6 +107,13 @@ def rms_profiles(posterior: DepthPosterior, depth_km: Floats, window_km: float =
         columns |= {name: rms[row], f"{name}_std": errors[row], f"sampled_{name}": median[row]}
         columns |= {f"sampled_{name}_lower_95": low[row], f"sampled_{name}_upper_95": high[row]}
     return columns
+
+
+def _along_mean_axis(samples: dict[str, Floats]) -> Floats:
+    """Samples whose mean is the amplitude of the mean model, which noise does not inflate."""
+    gc, gs = samples["gc"], samples["gs"]
+    angle = np.arctan2(gs.mean(axis=-1), gc.mean(axis=-1))[:, None]
+    return gc * np.cos(angle) + gs * np.sin(angle)
 
 
 def _turns(gc: Floats, gs: Floats, start: Integers, end: Integers) -> Floats:

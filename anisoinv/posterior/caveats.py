@@ -12,8 +12,8 @@ from anisoinv.arrays import Booleans, Floats
 from anisoinv.posterior.base import Posterior
 from anisoinv.posterior.depth import DepthPosterior
 from anisoinv.posterior.quantities import describe
+from anisoinv.studies.fit_table import PILED_UP
 
-_PILED_UP = 0.3
 _UNRESOLVED_NARROWING = 0.1
 _UNKNOWN_AXIS_DEG = 30
 _MOST_REASONS = 4
@@ -117,9 +117,9 @@ def _sampling(posterior: DepthPosterior) -> Iterator[Caveat]:
     yield from _about(
         "warning",
         archive,
-        pile_up > _PILED_UP,
+        pile_up > PILED_UP,
         "Samples pile up on a bound of the prior",
-        f"Over {100 * _PILED_UP:g} % of an unknown's samples lie in the outer 5 % of its range, so "
+        f"Over {100 * PILED_UP:g} % of an unknown's samples lie in the outer 5 % of its range, so "
         "the prior limits the model there. Widen it if larger values are physical.",
     )
     if "diagnostics/true_misfit" in archive:
@@ -153,6 +153,12 @@ def _resolution(depth_km: Floats, columns: Mapping[str, Floats]) -> Iterator[Cav
                     f"In most cells the posterior is not even {100 * _UNRESOLVED_NARROWING:g} % "
                     "narrower than the prior.",
                 )
+    if "xi_std" in columns and (fixed := (columns["xi_std"] == 0).any(axis=0)).any():
+        yield Caveat(
+            "warning",
+            f"Some cells were not inverted at {', '.join(f'{d:g}' for d in depth_km[fixed])} km",
+            "They show the reference model there, as in the crust, with an error of exactly 0.",
+        )
     errors = columns.get("fast_axis_std_deg")
     if errors is not None and (
         where := _depths_where(depth_km, errors > _UNKNOWN_AXIS_DEG, errors)
@@ -220,7 +226,7 @@ def _maps(archive: Archive) -> Iterator[Caveat]:
         archive,
         read("paths/anisotropy_subtracted") == 1,
         "The paths had their anisotropy subtracted",
-        "The 2ψ and 4ψ terms of these maps are not the Earth's.",
+        "The 2ψ and 4ψ terms of these maps are not the Earth's, and are left out.",
     )
     for term in ("2psi", "4psi"):
         symbol = describe(term).symbol

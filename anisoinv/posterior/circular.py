@@ -8,9 +8,6 @@ from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats
 
-#: The rms angle between a fixed axis and a random one: an error this large means "unknown".
-RANDOM_AXIS_DEG = 90 / np.sqrt(3)
-
 
 def axis_deg(cosine: ArrayLike, sine: ArrayLike, spin: int = 2) -> Floats:
     """The fast axis, atan2(sine, cosine) / spin, in [0, 360 / spin) degrees."""

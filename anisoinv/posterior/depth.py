@@ -22,7 +22,7 @@ from anisoinv.studies.profiles import prior_deviations, profile_samples
 
 FIELDS = {"azimuthal": ("gc", "gs"), "radial": ("vsv", "vsh")}
 #: How the diagnostics of a cell's jobs become those of the cell.
-_WORST = {
+_WORST: dict[str, Any] = {
     "chi2": np.ma.mean,
     "rhat": np.ma.max,
     "ess": np.ma.min,
@@ -245,7 +245,7 @@ class DepthPosterior(Posterior):
 def _filled(profiles: Floats) -> tuple[int, int]:
     """The numbers of chains and draws before the padding, which a job with fewer of them has."""
     if np.isnan(profiles[-1, -1]).all() and not np.isnan(profiles[0, 0]).all():
-        known = np.isfinite(profiles).any(axis=-1)
+        known: Any = np.isfinite(profiles).any(axis=-1)
         chains = known.any(axis=1)
         return chains.sum(), known[chains].sum(axis=1).min()
     return profiles.shape[0], profiles.shape[1]

@@ -1,5 +1,6 @@
 """The results of a maps study: one map for each mode."""
 
+import logging
 import re
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,20 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anisoinv.archive.reader import Archive
-from anisoinv.arrays import Floats, Integers
+from anisoinv.arrays import Booleans, Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.formats.columns import Columns
 from anisoinv.modes.labels import Modes
 from anisoinv.posterior.base import Posterior
 from anisoinv.posterior.fields import SPINS, field_columns
+from anisoinv.studies.labels import archive_modes
+
+log = logging.getLogger(__name__)
 
 _MODE = re.compile(r"([RL])(\d+)(G?)(?::(\d+\.?\d*))?")
 _PERIOD_TOLERANCE = 0.05
+_ANISOTROPIC = ("cos", "sin", "err", "amp", "fast_axis")
 _COVERAGE = ("covered", "path_count")
-
-
-def archive_modes(archive: Archive) -> Modes:
-    return Modes(*map(archive.read, ("wave", "overtone", "period_s", "kind")))
 
 
 def branches(modes: Modes) -> list[Integers]:
@@ -111,6 +112,10 @@ class MapsPosterior(Posterior):
         self.archive.dims(f"{self.group}/velocity_km_s")  # says so if no map is done
         return self.archive.names(self.group)
 
+    @cached_property
+    def _anisotropy_subtracted(self) -> Booleans:
+        return self.archive.read("paths/anisotropy_subtracted") == 1
+
     def blocks(self, levels: NDArray) -> Any:
         # Maps are stored whole, and are small beside samples.
         yield np.arange(len(self.grid)), self.summary(levels)
@@ -122,6 +127,12 @@ class MapsPosterior(Posterior):
         outside = ~(self.archive.read("maps/covered", mode=levels).T > 0)
         for name in maps.keys() - set(_COVERAGE):
             maps[name][outside] = np.nan
+        if self.group == "maps" and self._anisotropy_subtracted[levels].any():
+            emptied = self._anisotropy_subtracted[levels]
+            for name in maps:
+                if name.startswith(_ANISOTROPIC):
+                    maps[name][:, emptied] = np.nan
+            log.warning(f"{self}: maps whose paths had the anisotropy subtracted have no 2ψ or 4ψ")
         for field, (_, cosine, sine) in SPINS.items():
             if cosine in maps:  # a resolution test stores the terms only
                 maps = field_columns(field, maps[cosine] + 1j * maps[sine]) | maps

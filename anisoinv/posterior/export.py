@@ -1,7 +1,8 @@
 """An archive's results as CSV, netCDF, tables for GMT, or one cell's MINEOS card."""
 
+import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import metadata as packages
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anisoinv.archive.files import replacing
+from anisoinv.archive.reader import Archive
 from anisoinv.arrays import Floats
 from anisoinv.errors import InputError
 from anisoinv.formats.columns import text_stream, write_csv, write_gmt
 from anisoinv.formats.dispersion_table import TERMS, write_dispersion_table
-from anisoinv.formats.emc import Axes, depth_labels, write_emc
+from anisoinv.formats.emc import Axes, depth_labels, mode_labels, write_emc
 from anisoinv.formats.models import write_card
 from anisoinv.posterior.base import Posterior
 from anisoinv.posterior.depth import DepthPosterior
@@ -44,8 +46,7 @@ def export(
 ) -> list[Path]:
     """Write the format that the name of ``path`` asks for; return the files written."""
     name = path.name.lower()
-    if path.exists() and path.samefile(posterior.archive.path):
-        raise InputError(f"{path} is the archive itself: choose another name")
+    require_not_input(path, posterior.archive)
     if name.endswith(".card") != (at is not None):
         raise InputError("a MINEOS card is of one cell: give both a name in .card and --at LAT,LON")
     if not posterior.archive.done.all():
@@ -64,6 +65,15 @@ def export(
         else:
             _csv(posterior, draft, levels, name.endswith(".gz"))
     return [path]
+
+
+def require_not_input(path: Path, archive: Archive, more: Iterable[Path] = ()) -> None:
+    """Refuse to write over the archive, a file that its run read, or one of ``more``."""
+    inputs = (Path(entry["path"]) for entry in json.loads(archive.attributes.get("inputs", "[]")))
+    if path.exists() and any(
+        p.exists() and path.samefile(p) for p in (archive.path, *inputs, *more)
+    ):
+        raise InputError(f"{path} is the archive itself, or input: choose another name")
 
 
 def _csv(posterior: Posterior, path: Path, levels: NDArray, compressed: bool) -> None:
@@ -91,22 +101,10 @@ def _netcdf(
 ) -> None:
     archive, regular = posterior.archive, Regular(posterior)
     if isinstance(posterior, MapsPosterior):
-        modes = posterior.modes[levels]
-        level, labels = (
-            "mode",
-            {
-                "period": (modes.period_s, {"long_name": "period", "units": "s"}),
-                "overtone": (modes.overtone, {"long_name": "overtone; 0 is the fundamental mode"}),
-                "love": (modes.wave == "love", {"long_name": "1 for Love waves, 0 for Rayleigh"}),
-                "group": (
-                    modes.kind == "group",
-                    {"long_name": "1 for group velocity, 0 for phase"},
-                ),
-            },
-        )
+        level, labels = "mode", mode_labels(posterior.modes[levels])
     else:
         levels = np.sort(levels)
-        level, labels = "depth", dict(depth_labels(levels))
+        level, labels = "depth", depth_labels(levels)
     source = f"data-derived: anisoinv {archive.study} study, method {archive.method}"
     variables = {}
     for name in posterior.columns:
@@ -148,7 +146,7 @@ def _gmt(posterior: Posterior, path: Path, levels: NDArray) -> list[Path]:
     first = next((n for n in ("amplitude", "dlnc", "dlnvs", "vsv", "vsh") if n in known), None)
     if first is None:
         raise InputError(f"{posterior} has no values at {posterior.level_name(levels[0])}")
-    leading = {first: summary[first]}
+    leading: dict[str, Floats] = {first: summary[first]}
     if amplitude := next((name for name in ("amplitude", "amp2psi") if name in summary), None):
         leading["fast_axis_deg"] = summary["fast_axis_deg"]
         leading["bar_cm"] = 100 * _CM_A_PERCENT * summary[amplitude]

@@ -8,9 +8,10 @@ from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import Status
 from anisoinv.arrays import Floats, Integers
 from anisoinv.modes.labels import Modes
-from anisoinv.posterior.dispersion_maps import archive_modes
 from anisoinv.posterior.quantities import Quantity, describe
+from anisoinv.studies.depth import STEP_ONE
 from anisoinv.studies.fit_table import fit_summary
+from anisoinv.studies.labels import archive_modes
 
 _DATA = ("cos2psi", "sin2psi", "rayleigh_km_s", "love_km_s")
 
@@ -64,6 +65,9 @@ def fit_text(archive: Archive) -> str:
         from anisoinv.studies.radial.summary import summarise
 
         return summarise(archive, archive_modes(archive))
+    if STEP_ONE in archive:
+        first = fit_text(archive.embedded(STEP_ONE))
+        return f"Step 1, Vsv\n{first}\n\nStep 2, anisotropy\n{fit_summary(archive, _DATA)}"
     return fit_summary(archive, _DATA)
 
 

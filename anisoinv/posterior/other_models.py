@@ -16,7 +16,7 @@ from anisoinv.archive.stored import is_archive
 from anisoinv.arrays import Floats
 from anisoinv.errors import InputError
 from anisoinv.formats.datasets import resolve
-from anisoinv.formats.dispersion_table import DispersionTable, distinct_points
+from anisoinv.formats.dispersion_table import TERMS, DispersionTable, distinct_points
 from anisoinv.formats.published import Points, read_published
 from anisoinv.modes.labels import Modes
 from anisoinv.posterior.depth import DepthPosterior, prem_vs
@@ -104,7 +104,12 @@ def dispersion_fields(paths: Sequence[str | Path], grid: Grid, modes: Modes) -> 
     """Dispersion in any form that a depth study takes as data, linear in period along a branch."""
     fields: Fields = {}
     for path in paths:
-        for source in read_entry(DataSource(path=str(path)), ["velocity", "2psi", "4psi"])[0]:
+        sources = read_entry(DataSource(path=str(path)), list(TERMS))[0]
+        if not any(isinstance(source.content, DispersionTable) for source in sources):
+            # A model that is continuous in period is sampled where it is needed.
+            band = 0.99 * modes.period_s.min(), 1.01 * modes.period_s.max()
+            sources = read_entry(DataSource(path=str(path), period_range_s=band), list(TERMS))[0]
+        for source in sources:
             content = source.content
             if isinstance(content, DispersionTable):
                 carry = Interpolation(content.latitude, content.longitude, grid)

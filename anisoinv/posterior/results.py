@@ -99,7 +99,7 @@ class Results(Archive):
         """The `samples` under a point as ArviZ's inference data, less those that are missing."""
         samples = self.samples(latitude, longitude, depths)
         samples = {name: values for name, values in samples.items() if np.isfinite(values).any()}
-        arviz = require("arviz", "test")
+        arviz = require("arviz")
         axis = {
             "coords": {"depth_km": self._depths.levels(depths)},
             "dims": {n: ["depth_km"] for n in samples},
@@ -147,7 +147,8 @@ class Results(Archive):
         -------
         table
             ``mean``; its ``std``, ``lower_95`` and ``upper_95``, for errors that are independent
-            from cell to cell; ``lateral_std``, the scatter of the cells' means.
+            from cell to cell; ``lateral_std``, the scatter of the cells' means. The
+            ``mean`` of the amplitude is the mean model's, as in the `summary`.
         """
         if key and not regions:
             raise InputError("a key names regions: give the regions too")

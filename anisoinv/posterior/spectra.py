@@ -41,7 +41,7 @@ def spectra(
 
 def low_pass(posterior: Posterior, levels: NDArray, degree: int) -> dict[str, Floats]:
     """The mean model up to a degree, in columns (cell, level) named as the summary's."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, maps in _chosen(posterior, levels, None).items():
         if spin_of(name) > degree:
             log.info(f"{name} has no degree below {spin_of(name)}, and is left out")

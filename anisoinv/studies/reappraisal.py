@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from anisoinv.archive.reader import Archive
-from anisoinv.archive.schema import Result
 from anisoinv.arrays import Floats
 from anisoinv.errors import InputError
 from anisoinv.runner.run import Options, run_stages
@@ -43,7 +42,7 @@ class _StoredNa(Na):
         self._archive = archive
         for stage in study.stages():
 
-            def work(job: Job, context: JobContext, stage: Stage = stage) -> Result | list[Result]:
+            def work(job: Job, context: JobContext, stage: Stage = stage) -> Any:
                 self._job = job
                 return stage.work(job, context)
 

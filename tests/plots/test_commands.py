@@ -3,8 +3,10 @@
 import io
 import re
 import shlex
+import shutil
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 
@@ -65,6 +67,11 @@ REFUSED = {
     "analyse spectrum {radial} --degree 2": "need a global map",
     "compare {azimuthal} {radial}": "nothing to compare",
     "appraise {azimuthal} new.h5": "method.keep_ensemble=true",
+    "plot map {radial} -q xi --above 1 --degree 2": "choose one of",
+    "export {radial} {data}": "or input",
+    "analyse rms {azimuthal} -o {data}": "or input",
+    "compare {azimuthal} {truth} -o {truth}": "or input",
+    "export {radial} m.nc --metadata a/b=1": "cannot name an attribute",
     "appraise {na} {na}": "choose another name",
     "report {azimuthal} -o {azimuthal}": "must end in .html",
 }
@@ -78,7 +85,8 @@ def command(runs, tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(style.STYLE, "savefig.dpi", 40)
 
     def path_of(match):
-        path = runs("azimuthal").with_name("truth.csv") if match[1] == "truth" else runs(match[1])
+        is_table = match[1] in ("truth", "data")
+        path = runs("azimuthal").with_name(f"{match[1]}.csv") if is_table else runs(match[1])
         return shlex.quote(str(path))
 
     def run(line):
@@ -91,7 +99,13 @@ def command(runs, tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("line", FIGURES)
+def marked(line):
+    """Variants of figures that the other lines draw too are left to `make validate`."""
+    is_variant = re.search("{layered}|--test|--background|--modes R0:40 |--maps|axis-change", line)
+    return pytest.param(line, marks=[pytest.mark.validate] if is_variant else [])
+
+
+@pytest.mark.parametrize("line", list(map(marked, FIGURES)))
 def test_figure(command, tmp_path, line):
     (tmp_path / "poles").write_text("n 35 100 0.5\n")
     (tmp_path / "plates").write_text("n\n1 0\n1 120\n1 240\n")
@@ -168,6 +182,17 @@ def test_exports_of_real_runs(command, runs, tmp_path):
     for name, values in anisoinv.read_model("cell.card").at([120, 300]).items():
         if name in samples:
             np.testing.assert_allclose(values, samples[name].mean(axis=(0, 1)), rtol=1e-3)
+
+
+def test_anisotropy_that_was_subtracted_from_the_paths_is_not_given(runs, tmp_path, caplog):
+    with h5py.File(shutil.copy(runs("maps"), tmp_path), "r+") as file:
+        file["paths/anisotropy_subtracted"][0] = 1
+    with anisoinv.open_archive(tmp_path / "maps.h5") as maps:
+        table = maps.summary()
+    for name in ("cos2psi", "err4psi", "fast_axis_deg"):
+        np.testing.assert_array_equal(np.isnan(table[name]), table["period_s"] == 50)
+    assert np.isfinite(table["velocity_km_s"]).all()
+    assert "subtracted" in caplog.text
 
 
 def test_a_new_appraisal_uses_the_stored_ensemble_and_does_not_search(command, runs, monkeypatch):

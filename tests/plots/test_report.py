@@ -86,7 +86,15 @@ def test_a_failed_cell_is_a_grey_gap_with_its_reason(page, report):
     assert "no value" in page.text("#tip")
 
 
-@pytest.mark.parametrize("study", ["radial", "layered", "voronoi", "maps", "empty"])
+@pytest.mark.parametrize(
+    "study",
+    [
+        "radial",
+        "maps",
+        "empty",
+        *(pytest.param(slow, marks=pytest.mark.validate) for slow in ("layered", "voronoi")),
+    ],
+)
 def test_every_layer_of_every_study_is_drawn(page, runs, tmp_path, monkeypatch, study):
     monkeypatch.setattr("anisoinv.plots.report.payload.PIXELS", 200)
     if study == "empty":
@@ -122,5 +130,5 @@ def test_without_the_extras_the_report_works_and_a_figure_says_what_to_install(r
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2
     assert "no coastlines" in done.stderr
-    assert 'pip install ".[plot]"' in done.stderr.splitlines()[-1]
+    assert 'pip install "anisoinv[plot]"' in done.stderr.splitlines()[-1]
     assert [path.name for path in tmp_path.iterdir()] == ["r.html"]

@@ -59,7 +59,7 @@ def write(path, study, grid, basis, means, deviation, status=None, title="", dra
         "config": {"study": study, "metadata": {"title": title} if title else {}},
     }
     failed = np.argwhere(status == Status.FAILED).tolist()
-    reasons = dict.fromkeys(failed, title or "no such mode")
+    reasons = dict.fromkeys(map(tuple, failed), title or "no such mode")
     layout = depth.cell_layout(grid, MODES, tuple(means), variables, attributes)
     write_archive(path, layout, Outcomes(status, reasons))
     return path

@@ -175,7 +175,7 @@ def test_what_cannot_be_written_is_refused_and_leaves_no_file(results, tmp_path,
         ("m.xlsx", "must end in"),
         ("a.h5", "archive itself"),
         ("m.card", "--at"),
-        ("m.nc", "'analysis' extra"),
+        ("m.nc", r"anisoinv\[analysis\]"),
     ):
         with pytest.raises(InputError, match=message):
             results.export(tmp_path / name, DEPTHS)

@@ -166,9 +166,18 @@ def test_averages_over_the_sphere_and_over_regions_of_each_form(tmp_path):
             assert table["share_of_sphere"][east] == pytest.approx(0.5), name
 
 
+def test_the_average_amplitude_is_not_inflated_by_noise(tmp_path):
+    path = archives.azimuthal(tmp_path / "a.h5", POINT, along(70, 0.004), deviation=0.01)
+    with open_archive(path) as results:
+        table = results.average("amplitude", [100], above=0.004)
+    assert table["mean"] == pytest.approx(0.004, rel=1e-4)
+    assert table["std"] == pytest.approx(0.01, rel=0.05)
+    assert table["probability"] == pytest.approx(0.93, abs=0.03)  # Rice's distribution
+
+
 def test_a_region_smaller_than_a_cell_gets_its_share(tmp_path):
     path = archives.azimuthal(tmp_path / "a.h5", GRID, 0.001 * GRID.longitude[:, None] / 15)
-    (tmp_path / "box").write_text("> box\n27 0\n39 0\n39 3\n27 3\n")  # a quarter is at 15°E
+    (tmp_path / "box").write_text("Long box\n0 27\n0 39\n3 39\n3 27\n")  # a quarter is at 15°E
     with open_archive(path) as results:
         table = results.average("gc", [100], regions=tmp_path / "box")
     assert table["mean"] == pytest.approx(0.25 * 0.001 + 0.75 * 0.003)

@@ -20,9 +20,10 @@ from anisoinv.plots.report.payload import LAYERS, payload, shown_levels
 from anisoinv.posterior.base import Posterior
 from anisoinv.posterior.caveats import Caveat, caveats
 from anisoinv.posterior.depth import DepthPosterior
-from anisoinv.posterior.dispersion_maps import archive_modes, branch_code, branches
+from anisoinv.posterior.dispersion_maps import branch_code, branches
 from anisoinv.posterior.fit import fit_text
 from anisoinv.posterior.results import posterior_of
+from anisoinv.studies.labels import archive_modes
 
 _STUDIES = {
     "azimuthal": "Azimuthal anisotropy",
