@@ -100,10 +100,11 @@ class Chains:
             for _ in range(steps):
                 for level, model in enumerate(rungs):
                     change = propose(self.prior, tuning, level, model, trial, rng)
-                    solve = change.kind != NOISE and change.log_ratio > -math.inf
-                    found = self._solve(trial) if solve else misfits[level]
-                    gain = self._gain(found, trial, misfits[level], model)
-                    log_ratio = change.log_ratio + tuning.powers[level] * gain
+                    log_ratio, found = change.log_ratio, misfits[level]
+                    if log_ratio > -math.inf:
+                        found = found if change.kind == NOISE else self._solve(trial)
+                        gain = self._gain(found, trial, misfits[level], model)
+                        log_ratio += tuning.powers[level] * gain
                     if accept(log_ratio, rng.random(), tuning.tally, level, change.kind):
                         model.assign(trial)
                         misfits[level] = found

@@ -13,7 +13,7 @@ from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
 from anisoinv.modes.labels import Modes
 from anisoinv.runner.stage import JobContext
-from anisoinv.samplers.diagnostics import pile_up
+from anisoinv.samplers.diagnostics import convergence, pile_up
 from anisoinv.samplers.rjmcmc.model import LayerPrior, Layers, Model
 from anisoinv.samplers.rjmcmc.moves import STEPS
 from anisoinv.samplers.rjmcmc.sampler import LayerSamples, sample_layers
@@ -203,6 +203,15 @@ class VoronoiJobs:
             "solves": (found.solves, "exact solves"),
             "rejected": (found.unsolvable, "models that could not be solved"),
         }
+        unwatched = {
+            "layers": (models.layers.astype(float), "layer counts"),
+            "noise": (models.noise, "noise levels"),
+            "top": (models.values[..., 0, :], "top layers' values"),
+        }
+        for name, (samples, what) in unwatched.items():
+            worst = convergence(samples)
+            measures[f"{name}_rhat"] = (worst["rhat"], f"largest R-hat of the {what}")
+            measures[f"{name}_ess"] = (worst["ess"], f"smallest effective size of the {what}")
         acceptance = np.array([found.acceptance[kind] for kind in STEPS])
         return {
             f"diagnostics/{name}": Variable((), float(value), "1", meaning, per_part=True)

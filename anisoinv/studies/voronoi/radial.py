@@ -1,6 +1,7 @@
 """Shear velocities in Voronoi layers, as relative changes of a reference model, crust included."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,7 +31,11 @@ class ShearLayers:
             raise InputError(f"basis.bottom_km must lie below the sea floor, at {top_km:g} km")
         self.fields = tuple((name,) for name in law.fields)
         self._law, self._bottom_km = law, bottom_km
-        self._solver = WarmSolver(reference, modes, breaks_km=(bottom_km,), spread=bound)
+        self._solver = solver = WarmSolver(reference, modes, breaks_km=(bottom_km,), spread=bound)
+        # Most steps of a plain chain change a value, and keep the interfaces of a recent one.
+        self._mesh = lru_cache(maxsize=8)(
+            lambda interfaces: solver.remesh(interfaces_km=interfaces)
+        )
         # Derivatives come on a fine mesh, each point of which is a cell as thick as its weight.
         cuts = top_km + (bottom_km - top_km) * np.linspace(0, 1, _THIN_ELEMENTS + 1)[1:-1] ** 1.5
         self._fine = self._solver.remesh(interfaces_km=cuts)
@@ -41,7 +46,7 @@ class ShearLayers:
 
     def predict(self, layerings: Sequence[Layers]) -> Floats:
         interfaces = np.concatenate([layers.interfaces for layers in layerings])
-        mesh = self._solver.remesh(interfaces_km=interfaces)
+        mesh = self._mesh(tuple(interfaces.tolist()))
         centres = mesh.centre_km
         changes = np.array([values[tops.searchsorted(centres), 0] for tops, values in layerings])
         changes *= centres < self._bottom_km

@@ -42,6 +42,7 @@ def test_a_joint_inversion_of_phase_and_group_velocities_finds_the_noise_of_each
         ]
         np.testing.assert_allclose(levels, noise.reshape(4, -1).std(axis=1), rtol=0.35)
         assert archive.units("posterior/joint_noise") == "km/s"
+        assert archive.read("diagnostics/noise_rhat") < 1.1
         counts = [archive.read(f"posterior/{name}_layers") for name in ("vsv", "vsh")]
         assert np.mean(counts[0] != counts[1]) > 0.3
         for name, samples in profile_samples(archive, 0, [100]).items():
