@@ -1,6 +1,6 @@
 """Two ranks against one, and memory per rank against the number of cells, on a synthetic Earth.
 
-The first needs the wall clock, and so two idle cores. It takes about a minute.
+The first needs the wall clock, and so two idle cores. It takes a minute or two.
 """
 
 import os

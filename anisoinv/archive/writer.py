@@ -273,6 +273,9 @@ class _Writer:
         if name not in group:
             if axis == "part":
                 scale = group.create_dataset(name, data=_text(np.array(self.layout.parts)))
+            elif axis in self.layout.constants:  # trees want the same labels in every group
+                outer = self.group[axis]
+                scale = group.create_dataset(name, data=outer[()], dtype=outer.dtype)
             else:
                 storage = _storage([length], 4, compress=True) if length > 256 else {}
                 scale = group.create_dataset(name, data=np.arange(length, dtype="i4"), **storage)

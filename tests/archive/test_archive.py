@@ -47,6 +47,7 @@ def sample(tmp_path):
         "period_s": Variable(("wave",), [50.0, 100.0]),
         "wave": Variable(("wave",), ["rayleigh", "ψ"]),
         "covered": Variable(("cell",), np.arange(9) > 2),
+        "data/count": Variable(("wave",), [3, 4]),
     }
     attributes = {"spacing_deg": 10.0, "notes": {"a": [1]}, "absent": None}
     return build(tmp_path / "a.h5", results[::-1], 9, constants=constants, attributes=attributes)
