@@ -4,7 +4,9 @@ study: maps
 
 # A named data set, a file or a glob; or a list of them, each with its own modes and units:
 #   - {path: my-paths/*.csv, wave: rayleigh, overtones: [1, 2], units: {value: m/s}}
-data: overtone-paths
+# Mislocated sources mimic 2psi, and are allowed for unless that is denied. In this set they are
+# off by only about 5 km, so the time is saved.
+data: {path: overtone-paths, mislocation: false}
 
 terms: [isotropic, 2psi, 4psi]
 
@@ -26,7 +28,6 @@ prior:
 noise:
   level: estimated        # the size of the paths' errors, from the residuals; or stated
   weights: estimated      # how errors grow with length, and are shared between paths; or stated
-  mislocation: true       # allow for errors in the places of the sources, which mimic 2psi
   huber: 1.5              # residuals beyond this many deviations count less; null for none
 
 tests:

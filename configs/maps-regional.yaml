@@ -3,7 +3,7 @@
 study: maps
 
 # For your own file, say what it does not: {path: paths.txt, wave: love, periods_s: 20, kind: group}
-data: yunnan
+data: {path: yunnan, mislocation: false}   # the sources are stations, whose places are known
 
 terms: [isotropic, 2psi]  # add 4psi for Love waves
 
@@ -18,9 +18,6 @@ grid: data
 # These files have no errors. This is only the start: the level is estimated for each map.
 errors:
   velocity: {default: 0.01}
-
-noise:
-  mislocation: false      # the sources are stations, whose places are known
 
 prior:
   correlation: exponential

@@ -65,7 +65,6 @@ class NoiseSettings(Section):
 
     level: Literal["estimated", "stated"] = "estimated"
     weights: Literal["estimated", "stated"] = "estimated"
-    mislocation: bool = True
     huber: Annotated[float, Field(ge=1)] | None = 1.5
 
 
@@ -81,11 +80,6 @@ class MapsSettings(Section):
     @property
     def spins(self) -> list[int]:
         return [spin for spin, name in TERMS.items() if name in self.terms]
-
-    @property
-    def relocates(self) -> bool:
-        """Whether sources may shift. It is 2ψ that their errors would be taken for."""
-        return self.noise.mislocation and "2psi" in self.terms
 
 
 class Checkerboard(Section):
@@ -110,9 +104,21 @@ class Trials(Section):
     noise: bool = True
 
 
+class PathSource(DataSource):
+    """An entry of `data`. Its sources may lie elsewhere than it says, unless that is denied."""
+
+    mislocation: bool = True
+
+
 class MapsConfig(MapsSettings, StudyConfig):
     """Maps from path measurements."""
 
     study: Literal["maps"]
+    data: Several[PathSource]
     method: Any = None
     tests: Trials = Trials()
+
+    @property
+    def relocates(self) -> bool:
+        """Whether sources may shift. It is 2ψ that their errors would be taken for."""
+        return "2psi" in self.terms and any(entry.mislocation for entry in self.data)

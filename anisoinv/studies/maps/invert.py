@@ -57,10 +57,18 @@ class Inversion:
         Mean velocities along the rays, km/s, in order of period.
     errors : (map, path)
         Their stated errors, as fractions. Those of different maps are nearly in proportion.
+    relocate : bool
+        Whether to solve for a field of shifts of the sources as well.
     """
 
     def __init__(
-        self, nodes: Nodes, rays: Rays, velocities: Floats, errors: Floats, settings: MapsSettings
+        self,
+        nodes: Nodes,
+        rays: Rays,
+        velocities: Floats,
+        errors: Floats,
+        settings: MapsSettings,
+        relocate: bool = False,
     ) -> None:
         self.settings = settings
         self.references = np.median(velocities, axis=1)
@@ -68,7 +76,7 @@ class Inversion:
         self.errors = errors
         operator = path_operator(nodes, rays, settings)
         bases = [_basis(operator, spin, settings) for spin in settings.spins]
-        if settings.relocates:
+        if relocate:
             bases.append(_unstretched(nodes, MISLOCATION))
 
         logs = np.log(errors)

@@ -124,7 +124,14 @@ class MapsStudy:
 
     def _work(self, job: Job, context: JobContext) -> list[Result]:
         paths, tests = self._sets[job.units.start], self.config.tests
-        inversion = Inversion(self.nodes, paths.rays, paths.velocities, paths.errors, self.config)
+        inversion = Inversion(
+            self.nodes,
+            paths.rays,
+            paths.velocities,
+            paths.errors,
+            self.config,
+            self.config.relocates,
+        )
         system, results = inversion.system, []
         coverage = self.output.coverage(system)
         for unit, stated, maps in zip(job.units, paths.errors, inversion, strict=True):

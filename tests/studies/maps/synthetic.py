@@ -12,7 +12,7 @@ from anisoinv.studies.maps.config import MapsSettings
 from anisoinv.studies.maps.invert import Inversion
 
 REFERENCE_KM_S = 4.0
-AS_STATED = {"level": "stated", "weights": "stated", "huber": None, "mislocation": False}
+AS_STATED = {"level": "stated", "weights": "stated", "huber": None}
 
 
 def random_points(rng, count):
@@ -90,10 +90,12 @@ def drawn_from_prior(rng, bases, amplitudes, length, smoothness=0.5):
     return maps
 
 
-def invert(nodes, rays, velocities, errors=0.003, **settings):
+def invert(nodes, rays, velocities, errors=0.003, relocate=False, **settings):
     """The inversion of one period, and its maps relative to `REFERENCE_KM_S`, with their errors."""
     errors = np.broadcast_to(errors, velocities.shape)
-    inversion = Inversion(nodes, rays, velocities[None], errors[None], MapsSettings(**settings))
+    inversion = Inversion(
+        nodes, rays, velocities[None], errors[None], MapsSettings(**settings), relocate
+    )
     (maps,) = inversion
     ratio = maps.reference_km_s / REFERENCE_KM_S
     return inversion, maps, ratio * maps.values + [ratio - 1, 0, 0, 0, 0], ratio * maps.errors

@@ -79,7 +79,9 @@ def test_errors_cover_the_truth_whatever_the_files_say(operator, bases, stated_o
     for _ in range(3):
         truth = drawn_from_prior(rng, bases, AMPLITUDES, 0.4)
         velocities = observed(operator, truth, rng.normal(0, 0.004, len(RAYS)))
-        _, maps, values, errors = invert(NODES, RAYS, velocities, 0.004 * stated_over_true)
+        _, maps, values, errors = invert(
+            NODES, RAYS, velocities, 0.004 * stated_over_true, relocate=True
+        )
         assert maps.fit.converged
         assert maps.fit.prior.noise == pytest.approx(0.004, rel=0.1)
         within.append(np.abs(values - truth) < errors)
@@ -126,8 +128,8 @@ def test_mislocated_sources_are_not_taken_for_anisotropy():
         RAYS.arc > np.pi,
     ).arc
     velocities = truth * RAYS.arc / travelled + rng.normal(0, 0.004, len(RAYS))
-    _, maps, relocated, _ = invert(NODES, RAYS, velocities)
-    fixed = invert(NODES, RAYS, velocities, noise={"mislocation": False})[2]
+    _, maps, relocated, _ = invert(NODES, RAYS, velocities, relocate=True)
+    fixed = invert(NODES, RAYS, velocities)[2]
     assert relocated[:, 1:3].std() < 0.5 * fixed[:, 1:3].std()
     assert 6371 * NODES.spacing * maps.fit.prior.amplitude[MISLOCATION] == pytest.approx(
         40, rel=0.3

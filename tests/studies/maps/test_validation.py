@@ -118,7 +118,7 @@ def test_maps_turn_with_the_paths_over_a_pole(operator):
     velocities = earth.velocities(rays, steps=40) * rng.normal(1, 0.003, len(rays))
     rotation = Rotation.from_euler("yz", [100, 35], degrees=True).as_matrix()
     turned = Rays(rays.start @ rotation.T, rays.heading @ rotation.T, rays.arc)
-    first, second = (invert(NODES, each, velocities)[2] for each in (rays, turned))
+    first, second = (invert(NODES, each, velocities, relocate=True)[2] for each in (rays, turned))
     found = agreement_after_rotation(NODES, rotation, first, second)
     print("correlation of 0ψ, 2ψ and 4ψ, near the poles and elsewhere:", found.round(3))
     assert found.min() > 0.98
