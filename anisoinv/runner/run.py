@@ -228,7 +228,9 @@ class _Run:
         if (lost := self._ledger.pending()).size:
             return lost
         ranks = f"{self._team.size} ranks" if self._team.size > 1 else "one process"
-        self._ledger.merge(f"finished after {duration_text(time.monotonic() - start)} on {ranks}")
+        self._ledger.merge(
+            f"merged, after {duration_text(time.monotonic() - start)} of work on {ranks}"
+        )
         return None
 
     def _give_up(self) -> None:

@@ -19,13 +19,14 @@ from tests.runner.harness import command_status, finish, needs_mpi, wait_until
 
 
 @needs_mpi
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_every_rank_works_and_the_numbers_are_those_of_one(toy, ranks):
+@pytest.mark.parametrize(("ranks", "env"), [(2, {}), (3, {"TOY_LARGE_TEAM": ""})])
+def test_ranks_share_the_jobs_and_the_numbers_are_those_of_one(toy, ranks, env):
+    """Rank 0 does jobs in a small team, and only hands them out in a large one."""
     study = toy(cells=30, step_s=0.02, earlier=True, skip=[7])
-    status, text = finish(study.start(ranks=ranks))
+    status, text = finish(study.start(ranks=ranks, env=env))
     assert status == 0, text
     assert text.count("toy summary") == 1
-    assert len({process for _, process in study.diary()}) == ranks
+    assert len({process for _, process in study.diary()}) == 2
     assert len(study.jobs()) == len(set(study.jobs())) == 30 + 2 * 29
     study.assert_as_unbroken()
 

@@ -15,6 +15,7 @@ import numpy as np
 from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import Layout, Status, Variable, work_folder
 from anisoinv.errors import ModeError
+from anisoinv.runner import dispatch
 from anisoinv.runner import stage as stage_module
 from anisoinv.runner.stage import EachUnit, Job, Stage
 from anisoinv.studies import registry
@@ -144,4 +145,6 @@ if __name__ == "__main__":
 
     registry.STUDIES["toy"] = ENTRY
     stage_module.CHECKPOINT_INTERVAL_S = float(os.environ.get("TOY_CHECKPOINT_S", 30))
+    if "TOY_LARGE_TEAM" in os.environ:
+        dispatch.LARGEST_TEAM_WITH_WORKING_LEAD = 1
     main()
