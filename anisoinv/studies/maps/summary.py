@@ -3,7 +3,7 @@
 import numpy as np
 
 from anisoinv.archive.reader import Archive
-from anisoinv.modes.labels import Modes
+from anisoinv.studies.labels import archive_modes
 from anisoinv.studies.maps.config import TERMS
 from anisoinv.studies.maps.term_test import SIGNIFICANT
 
@@ -19,7 +19,7 @@ _COLUMNS = [
 
 def summarise(archive: Archive) -> str:
     """The fit and the prior of each branch, as medians over its periods, and the tests."""
-    modes = Modes(*(archive.read(name) for name in ("wave", "overtone", "period_s", "kind")))
+    modes = archive_modes(archive)
     if not archive.done.any():
         return "no map is done"
     read = {name: archive.read(f"diagnostics/{name}") for name in archive.names("diagnostics")}
