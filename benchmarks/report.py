@@ -73,6 +73,7 @@ def main() -> None:
         )
         _, peak = measure("export", path, folder / "model.csv")
         with open_archive(path) as results:
+            results.summary([100])  # the late imports
             seconds = cpu_seconds(lambda: results.export(folder / "model.csv"), repeats=1)
         print(f"export: {1000 * seconds / cells:.1f} ms a cell, peak {peak:.0f} MB")
 

@@ -44,5 +44,5 @@ def axis_change_probability(
     axes = axis_deg(cosine, sine)
     turns = np.abs(turn_deg(axes[..., :-1], axes[..., 1:])) >= min_angle_deg
     depths = np.where(turns, 0.5 * (nuclei[..., 1:] + nuclei[..., :-1]), np.nan)[..., None]
-    holds = ((depths >= edges[:-1]) & (depths < edges[1:])).any(axis=-2)
-    return holds[np.isfinite(nuclei[..., 0])].mean(axis=0)
+    depths = depths[np.isfinite(nuclei[..., 0])]  # a job with fewer draws than others is padded
+    return ((depths >= edges[:-1]) & (depths < edges[1:])).any(axis=-2).mean(axis=0)
