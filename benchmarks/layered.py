@@ -31,8 +31,8 @@ def main() -> None:
             print(f"NoMelt is left out: {error}")
     for name, seconds in points.items():
         print(
-            f"one point, both steps, {name}: {seconds:.3g} s = {seconds / disba_s:.0f} disba solves "
-            f"of {disba_s:.3g} s (target at most {TARGET_SOLVES})"
+            f"one point, both steps, {name}: {seconds:.3g} s = {seconds / disba_s:.0f} disba "
+            f"solves of {disba_s:.3g} s (target at most {TARGET_SOLVES})"
         )
 
 

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import kstest
 
 from anisoinv.errors import InputError
+from anisoinv.samplers.exact import sample_exact
 from anisoinv.samplers.neighbourhood import cells
 from anisoinv.samplers.neighbourhood.appraisal import appraise
 from anisoinv.samplers.neighbourhood.search import NeighbourhoodSearch
@@ -172,3 +173,32 @@ def test_appraisal_resolves_a_posterior_a_millionth_of_the_box_wide():
 def test_a_bad_ensemble_is_refused(models, misfits, message):
     with pytest.raises(InputError, match=message):
         appraise(models, misfits, 0, 1)
+
+
+BROAD = {"initial": 5000, "iterations": 9, "per_iteration": 5000, "cells": 5000}
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("size", "error"), [(2, 2e-3), (3, 2e-3), (6, 2e-3), (12, 2e-3), (12, 2e-4)]
+)
+def test_how_far_the_appraisal_can_be_trusted(size, error):
+    """Prints the table of docs/samplers.md. It is no more than an approximation."""
+    problem = smooth_problem(size, error=error)
+    truth = sample_exact(problem, np.random.default_rng(0), 4, 5000, 10_000)[0].reshape(-1, size)
+    for name, settings in (("default", {}), ("broad", BROAD)):
+        search = searched(problem, **settings)
+        found = appraise(search.models, search.misfits, -0.03, 0.03, seed=0)
+        off = np.sqrt(np.mean(((found.mean - truth.mean(axis=0)) / truth.std(axis=0)) ** 2))
+        ratio = found.std / truth.std(axis=0)
+        gap = problem.misfits(found.models).mean() - found.diagnostics["cell_misfit"]
+        print(
+            f"\n{size} parameters, errors {error:g}, {name} search: means off by {off:.2f} σ, widths "
+            f"{ratio.min():.2f}-{ratio.max():.2f}, R-hat {found.diagnostics['rhat']:.2f}, "
+            f"true − cell misfit {gap:.1f}"
+        )
+    if size <= 3:
+        assert off < 0.1
+        assert ratio == pytest.approx(1, abs=0.1)
+    else:  # The diagnostic must give the approximation away.
+        assert gap > 0.5 or (off < 0.2 and ratio == pytest.approx(1, abs=0.2))

@@ -71,6 +71,9 @@ class CrustDepths(Section):
     table: ConfigPath | None = Field(
         None, description="of latitude, longitude, moho_km and water_km, for each cell"
     )
+    depths_only: bool = Field(
+        False, description="of `crust`, keep surface, water and Moho, around three typical layers"
+    )
     from_curve: bool = Field(
         False, description="with `crust: prem`, choose the crust that suits each cell's velocities"
     )

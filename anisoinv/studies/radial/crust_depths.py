@@ -116,6 +116,19 @@ def _rivals(water_km: float | None, moho_km: float | None) -> Iterator[EarthMode
             yield _crust(water, moho, _OCEANIC_VS)
 
 
+def with_typical_rock(model: EarthModel) -> EarthModel:
+    """The model with three equal layers of typical rock for its ice, sediments and basement."""
+    floor, moho = model.sea_floor_km, model.moho_km
+    if moho is None:
+        raise InputError("crust_depths.depths_only needs a model with a known Moho")
+    oceanic = floor > model.depth_km[0] and moho - floor < _THICKEST_OCEANIC_KM
+    rock = _crust(0.0, moho - floor, _OCEANIC_VS if oceanic else _CONTINENTAL_VS).knots[:, :6]
+    rock[0] = np.repeat(np.linspace(floor, moho, 4), 2)[1:-1]
+    water = model.knots[:, : np.argmax(model.vsv > 0)]
+    knots = np.hstack([water, rock, model.below(moho).knots])
+    return EarthModel.from_knots(knots, model.reference_period_s, moho)
+
+
 def _crust(water_km: float, moho_km: float, vs: tuple[float, ...]) -> EarthModel:
     vp = brocher_vp(vs)
     thickness = [water_km, *[(moho_km - water_km) / len(vs)] * len(vs)]

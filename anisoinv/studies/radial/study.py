@@ -26,7 +26,7 @@ from anisoinv.studies.methods.base import Method
 from anisoinv.studies.methods.mcmc import Mcmc
 from anisoinv.studies.methods.rjmcmc import Rjmcmc
 from anisoinv.studies.radial.config import RadialConfig
-from anisoinv.studies.radial.crust_depths import GivenDepths, crust_from_curve
+from anisoinv.studies.radial.crust_depths import GivenDepths, crust_from_curve, with_typical_rock
 from anisoinv.studies.radial.job import Curves, invert
 from anisoinv.studies.radial.laws import WAVE_OF_PART, Law
 from anisoinv.studies.radial.layers import CrustAndMantleLayers, local_layers
@@ -80,6 +80,7 @@ class RadialStudy:
             model = crust_from_curve(self.config, curves, *self._given.at(cell))
         else:
             model = with_crust(self.cells.reference(cell), *self._given.at(cell))
+            model = with_typical_rock(model) if self.config.crust_depths.depths_only else model
         return self._topography.apply(model, cell) if self._topography else model
 
     def curves(self, cell: int, part: str) -> Curves:
@@ -131,7 +132,7 @@ class RadialStudy:
                 lines[-1] += f"; sea floor ±{prior.water_km:g} km"
         if self._from_curve:
             lines.append("the crust is PREM's, an ocean's or a continent's, as suits each curve")
-        given = config.crust_depths.model_dump(exclude={"from_curve"}, exclude_none=True)
+        given = config.crust_depths.model_dump(exclude={"from_curve"}, exclude_defaults=True)
         lines += [f"crust_depths.{name}: {value}" for name, value in given.items()]
         if config.topography:
             lines.append(f"410 and 660 km discontinuities: from {config.topography}")

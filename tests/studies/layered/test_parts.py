@@ -23,7 +23,7 @@ from anisoinv.studies.config.basis import Layers
 from anisoinv.studies.default_layers import default_edges
 from anisoinv.studies.profiles import profile_samples, reference_model
 from anisoinv.studies.radial.config import RadialConfig
-from anisoinv.studies.radial.crust_depths import crust_from_curve
+from anisoinv.studies.radial.crust_depths import crust_from_curve, with_typical_rock
 from anisoinv.studies.radial.job import Curves
 from anisoinv.studies.radial.layers import CrustAndMantleLayers
 from anisoinv.studies.radial.models import PosteriorModels
@@ -122,6 +122,17 @@ def test_the_curve_tells_an_ocean_from_a_continent(truth, water_km, moho_km):
     found = crust_from_curve(CONFIG, Curves(MODES, velocity, 0.003 * velocity), None, None)
     assert found.sea_floor_km == pytest.approx(water_km, abs=0.3)
     assert found.moho_km == pytest.approx(moho_km, abs=7)
+
+
+@pytest.mark.parametrize(("model", "top_vs"), [(OCEAN, 2.8), (ICE, 3.3)], ids=["ocean", "ice"])
+def test_typical_rock_keeps_the_water_the_moho_and_the_mantle(model, top_vs):
+    plain = with_typical_rock(model)
+    assert plain.boundaries_km[plain.boundaries_km >= model.sea_floor_km][:4] == pytest.approx(
+        default_edges(model, 0)
+    )
+    assert plain.at(model.sea_floor_km)["vsv"] == pytest.approx(top_vs)
+    outside = [model.sea_floor_km - 1, model.moho_km, 300]
+    np.testing.assert_allclose(plain.at(outside)["vpv"], model.at(outside)["vpv"])
 
 
 def test_a_table_gives_each_cell_its_own_depths(tmp_path):

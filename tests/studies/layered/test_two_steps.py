@@ -53,6 +53,7 @@ def deviations(found):
 def test_layered_magnitudes_and_axes_come_back_within_their_errors(first):
     found = first.summary(paper.MIDDLES_KM)
     assert first.read("basis/edges_km")[0] == pytest.approx(paper.EDGES_KM)
+    print(f"magnitudes and axes are off by {deviations(found).round(1)} σ")
     assert np.abs(deviations(found)).max() < 2.5
     assert np.median(found["fast_axis_std_deg"]) < 10
     truth = paper.true_model().at(paper.MIDDLES_KM)["vsv"]
@@ -67,8 +68,10 @@ def test_the_wrong_ratio_of_b_to_g_does_not_come_back(second_step):
 def test_freeing_b_widens_the_errors(second_step):
     tied, free = second_step(), second_step("p_wave.b=free")
     assert np.abs(deviations(free)).max() < 2.5
-    assert np.mean(free["amplitude_std"] / tied["amplitude_std"]) > 1.3
-    assert np.all(free["amplitude_std"] > 0.95 * tied["amplitude_std"])
+    widening = free["amplitude_std"] / tied["amplitude_std"]
+    print(f"freeing B widens the magnitudes' errors by {widening.round(2)}")
+    assert widening.mean() > 1.3
+    assert widening.min() > 0.95
 
 
 def test_the_uncertainty_of_step_1_widens_those_of_step_2(second_step):
@@ -118,8 +121,9 @@ def test_splitting_is_the_sum_of_the_layers_delays(first):
         ["basis=splines", "method=svd"],
         ["basis=splines", "method=svd", "inversion=joint", "parameters=vs_xi"],
         ["basis=layers", "method={name: na, iterations: 20, resamples: 400}"],
+        pytest.param(["method=rjmcmc"], marks=pytest.mark.validate),
     ],
-    ids=["splines", "joint splines", "layers by na"],
+    ids=["splines", "joint splines", "layers by na", "voronoi"],
 )
 def test_any_radial_archive_can_be_the_reference(first, second_step, tmp_path, step_1):
     config = {"study": "radial", "data": f"{first.path}.data.csv", "output": tmp_path / "r.h5"}
