@@ -4,12 +4,12 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
 DEMO := runs/demo
-BENCHMARKS := $(filter-out __init__ peers timing,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS := $(filter-out __init__ na_gap peers timing,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: demo test lint validate benchmarks browser
 
 demo: .venv/with-all
-	anisoinv synth $(DEMO) --spacing-deg 20 --overwrite
+	anisoinv synth $(DEMO) --spacing-deg 20 --anisotropy-error 0.0005 --overwrite
 	mpirun -n 2 anisoinv run $(DEMO)/azimuthal.yaml --overwrite
 	anisoinv compare $(DEMO)/azimuthal.h5 $(DEMO)/truth.csv --depths 100,200,300,400,550
 	anisoinv plot map $(DEMO)/azimuthal.h5 --depths 100 -o $(DEMO)/fast-axes.png
