@@ -1,5 +1,6 @@
 """The layered inversion of one place's dispersion, from arrays to results."""
 
+import io
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anisoinv.errors import InputError
-from anisoinv.formats.columns import text_stream, write_csv
+from anisoinv.formats.columns import write_csv
 from anisoinv.posterior.results import Results, open_archive
 from anisoinv.studies.config.load import load_config
 from anisoinv.studies.config.shipped import shipped_configs
@@ -48,15 +49,20 @@ def invert_curve(
     config = load_config(shipped_configs()["azimuthal-layered"], overrides)
     if config.crust != "prem" and not {"latitude", "longitude"} <= given.keys():
         raise InputError("a model of the crust needs the columns latitude and longitude")
-    _write(table, {name: np.asarray(value) for name, value in _ASSUMED.items()} | given)
-    source = config.data[0].model_copy(update={"path": str(table)})
-    run(
-        config.model_copy(update={"data": (source,), "output": output}), overwrite=overwrite
-    ).close()
+    text = _as_table({name: np.asarray(value) for name, value in _ASSUMED.items()} | given)
+    if output.exists() and not overwrite and not (table.exists() and table.read_bytes() == text):
+        raise InputError(
+            f"{output} was made from other data: choose another output, or pass overwrite=True"
+        )
+    table.parent.mkdir(parents=True, exist_ok=True)
+    table.write_bytes(text)
+    # Overrides may list several entries, to give the two steps different rows.
+    sources = tuple(entry.model_copy(update={"path": str(table)}) for entry in config.data)
+    run(config.model_copy(update={"data": sources, "output": output}), overwrite=overwrite).close()
     return open_archive(output)
 
 
-def _write(path: Path, columns: dict[str, np.ndarray]) -> None:
+def _as_table(columns: dict[str, np.ndarray]) -> bytes:
     sizes = {name: values.size for name, values in columns.items() if values.ndim}
     if len(set(sizes.values())) != 1 or any(values.ndim > 1 for values in columns.values()):
         found = ", ".join(f"{name} has {size}" for name, size in sizes.items()) or "none is a list"
@@ -65,6 +71,6 @@ def _write(path: Path, columns: dict[str, np.ndarray]) -> None:
         name: values.astype(float if values.dtype.kind in "fiu" else str)
         for name, values in zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
     }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with text_stream(path, compressed=False) as stream:
-        write_csv(stream, [rows], digits=15)
+    stream = io.StringIO()
+    write_csv(stream, [rows], digits=15)
+    return stream.getvalue().encode()

@@ -65,25 +65,22 @@ class SvdSolution:
 
 def truncated_svd(
     problem: Problem,
-    prior_std: Floats | float | None = None,
     cutoff: float = 1.0,
     iterations: int = 10,
 ) -> SvdSolution:
     """Solve ``problem`` about the centre of its box. The box does not bound the answer.
 
+    C_m is the variance of the uniform prior, (upper − lower)²/12.
+
     Parameters
     ----------
-    prior_std : float or (parameter,)
-        C_m^(½). By default that of the uniform prior, (upper − lower)/√12.
     cutoff : float
         Singular values below this are dropped. At 1, data and prior know equally much.
     iterations : int
         The most linearisations of a non-linear problem.
     """
     centre = (problem.lower + problem.upper) / 2
-    if prior_std is None:
-        prior_std = (problem.upper - problem.lower) / np.sqrt(12)
-    scale = np.full(centre.shape, prior_std)
+    scale = (problem.upper - problem.lower) / np.sqrt(12)
     linear = isinstance(problem, LinearProblem)
     model, rank = centre, 0
     for iteration in range(iterations):

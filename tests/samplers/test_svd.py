@@ -8,8 +8,10 @@ from tests.samplers.problems import smooth_problem
 
 
 def test_keeps_what_the_data_know_better_than_the_prior():
-    problem = LinearProblem(np.diag([30.0, 11, 9]), [3, 2.2, 2.7], -1, 1)
-    solution = truncated_svd(problem, prior_std=0.1)
+    problem = LinearProblem(
+        np.diag([30.0, 11, 9]), [3, 2.2, 2.7], -np.sqrt(0.03), np.sqrt(0.03)
+    )  # σ = 0.1
+    solution = truncated_svd(problem)
     assert solution.rank == 2
     assert solution.model == pytest.approx([0.1, 0.2, 0])
     assert solution.resolution == pytest.approx(np.diag([1, 1, 0]))

@@ -38,6 +38,12 @@ def test_every_method_gives_the_least_squares_line(forward, settings):
     assert result.diagnostics["pile_up"] == 0
 
 
+def test_exact_converges_however_few_draws_are_kept():
+    result = sample(MATRIX, DATA, 0.2, -2, 5, keep_draws=20)
+    assert result.draws.shape == (4, 5, 2)
+    assert result.diagnostics["converged"] == 1
+
+
 def test_na_records_marginals_and_how_its_resamples_fit():
     result = sample(MATRIX, DATA, 0.2, -2, 5, method="na", keep_2d_marginals=True, **SHORT)
     single, pairs = result.extras["marginal"], result.extras["marginal_2d"]

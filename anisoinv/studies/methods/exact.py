@@ -9,6 +9,7 @@ from anisoinv.samplers.problem import LinearProblem, Problem
 from anisoinv.studies.methods.base import CHAINS, Draws, Method, worst_pile_up
 
 _EFFECTIVE_SHARE = 0.3  # The least effective sample size, as a share of the draws.
+_FEWEST_DRAWS = 400  # Fewer could not show that the chains have converged.
 
 
 class Exact(Method):
@@ -22,11 +23,8 @@ class Exact(Method):
     def sample(self, problem: Problem, context: JobContext) -> Draws:
         if not isinstance(problem, LinearProblem):
             raise InputError("method exact needs a linear problem: use mcmc for this one")
+        draws = max(self.keep_draws, _FEWEST_DRAWS)
         samples, diagnostics = sample_exact(
-            problem,
-            context.rng,
-            CHAINS,
-            self.keep_draws // CHAINS,
-            _EFFECTIVE_SHARE * self.keep_draws,
+            problem, context.rng, CHAINS, draws // CHAINS, _EFFECTIVE_SHARE * draws
         )
-        return Draws(samples, diagnostics | {"pile_up": worst_pile_up(samples, problem)})
+        return Draws(self.thin(samples), diagnostics | {"pile_up": worst_pile_up(samples, problem)})

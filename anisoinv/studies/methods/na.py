@@ -122,13 +122,6 @@ class Na(Method):
         return summaries
 
 
-def reappraise(
-    archive: Archive, cell: int, part: str, resamples: int = 10_000, seed: int = 0
-) -> Samples:
-    """Appraise again the ensemble that a job stored. Its parameters are in the job's order."""
-    return appraise(*stored_ensemble(archive, cell, part), resamples=resamples, seed=seed)
-
-
 def require_ensembles(archive: Archive) -> None:
     if "na/models" not in archive:
         raise InputError(

@@ -165,6 +165,16 @@ def test_bad_input_is_named(curve, tmp_path, drop, add, overrides, message):
     assert not (tmp_path / "bad.h5").exists()
 
 
+def test_other_data_are_refused_and_leave_the_archive_and_its_table_alone(first, curve):
+    table = first.path.with_name(first.path.name + ".data.csv")
+    before = table.read_bytes()
+    with pytest.raises(InputError, match="made from other data"):
+        anisoinv.invert_curve(curve | {"latitude": 1}, first.path)
+    assert table.read_bytes() == before
+    with anisoinv.invert_curve(curve, first.path, [*KNOWN_MOHO, "method=exact"]) as again:
+        assert again.done.all()
+
+
 def test_an_archive_without_vsv_is_no_reference(curve, tmp_path):
     anisoinv.invert_curve(curve, tmp_path / "g.h5", ["reference=null", "method=exact"]).close()
     with pytest.raises(InputError, match="holds no Vsv"):
