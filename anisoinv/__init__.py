@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from anisoinv.modes.labels import Modes
     from anisoinv.modes.solve import dispersion, kernels
     from anisoinv.posterior.results import Results, open_archive
+    from anisoinv.posterior.running import run
     from anisoinv.posterior.single_curve import invert_curve
     from anisoinv.samplers.neighbourhood.appraisal import appraise
     from anisoinv.samplers.neighbourhood.search import NeighbourhoodSearch
-    from anisoinv.posterior.running import run
     from anisoinv.studies.methods.own_problem import sample
 
 __all__ = [

@@ -148,15 +148,15 @@ def _hash(*pieces: object) -> str:
 
 @cache
 def _toolchain(codegen: Any) -> str:
-    settings = numba.config.BOUNDSCHECK, numba.config.OPT
+    settings = [getattr(numba.config, name) for name in ("BOUNDSCHECK", "OPT")]
     return _hash(codegen.magic_tuple(), sys.version, numba.__version__, np.__version__, *settings)
 
 
 def _type_text(kind: Any) -> str:
     """Argument types in words. numba's own words leave out the fields of a named tuple."""
     if isinstance(kind, tuple | list | numba.types.BaseTuple):
-        owner = getattr(kind, "instance_class", None)
-        return f"{owner}{getattr(kind, 'fields', '')}({', '.join(map(_type_text, kind))})"
+        owner, members = getattr(kind, "instance_class", None), getattr(kind, "types", kind)
+        return f"{owner}{getattr(kind, 'fields', '')}({', '.join(map(_type_text, members))})"  # type: ignore[arg-type]
     return str(kind)
 
 

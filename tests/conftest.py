@@ -3,7 +3,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
+from hypothesis.internal.constants_ast import Constants
 
+# Hypothesis also draws on the constants of whichever modules are loaded, so that its examples
+# would depend on the order of the tests.
+providers._get_local_constants = Constants
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

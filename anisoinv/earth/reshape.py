@@ -36,7 +36,7 @@ def with_cuts(model: EarthModel, cuts_km: ArrayLike, step_km: float = np.inf) ->
         regions.append(depth)
     depth = np.concatenate(regions)
     values = model.at(sided_depths(depth)) | {"depth_km": depth}
-    return replace(model, **{name: values[name] for name in KNOT_FIELDS})
+    return replace(model, **{name: values[name] for name in KNOT_FIELDS})  # type: ignore[arg-type]
 
 
 def sided_depths(knots_km: Floats) -> Floats:

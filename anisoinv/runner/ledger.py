@@ -70,7 +70,7 @@ class Ledger:
     def survey(self, trusted: Container[Path | None] = ()) -> None:
         """Read the part files, and then the archive, into which they may have gone meanwhile."""
         try:
-            self._parts = Parts(self.part_files(), self._shape, trusted)
+            self._parts = Parts(self.part_files(), self._shape, trusted)  # type: ignore[arg-type]
         except FileNotFoundError:
             return self.survey(trusted)
         self.outcomes, written = self._fresh_outcomes(), None

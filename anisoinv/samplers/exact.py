@@ -78,7 +78,7 @@ def sample_exact(
         diagnostics = convergence(samples)
         if not diagnostics["ess"] < ess or sweeps == _MOST_SWEEPS:
             return samples, diagnostics
-        starts = samples[:, -1]
+        starts = np.asarray(samples[:, -1], float)
         sweeps = min(int(np.ceil(1.5 * sweeps * ess / diagnostics["ess"])), _MOST_SWEEPS)
 
 

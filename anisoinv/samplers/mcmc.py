@@ -105,7 +105,7 @@ def sample_mcmc(
             break
         if not least_ess > wanted_ess / 4 and unit.solves < burn_in_solves:
             # The chains have found ground that burn-in missed, so these draws become burn-in too.
-            reshape(walkers, points.reshape(-1, unit.size), np.nan_to_num(np.median(sizes)))
+            reshape(walkers, points.reshape(-1, unit.size), float(np.nan_to_num(np.median(sizes))))
             burn_in(walkers, wanted_ess, burn_in_solves)
             kept, draws = [], 2 * points.shape[1]
         else:

@@ -204,7 +204,7 @@ class Chains:
         if adapt:
             move.adapt(chance)
             jump = self.walk.whiten @ (point - state.point)
-            move.travel += chance * (jump @ jump) / (2 * point.size)
+            move.travel += chance * float(jump @ jump) / (2 * point.size)
         if self.rng.random() < chance:
             move.accepted += 1
             return proposed, new_trust

@@ -95,10 +95,8 @@ def truncated_svd(
         data = jacobian @ (model - centre) - residuals
         target = centre + scale * (right[:rank].T @ (left[:, :rank].T @ data / values[:rank]))
         step = target - model
-        settled = (
-            linear or np.hypot(*map(np.linalg.norm, (jacobian @ step, step / scale))) < _SETTLED
-        )
-        model = target if linear else _solvable_step(problem, model, step)
+        settled = linear or np.linalg.norm(np.append(jacobian @ step, step / scale)) < _SETTLED
+        model = np.asarray(target if linear else _solvable_step(problem, model, step), float)
         if settled:
             break
     padded = np.concatenate([values, np.zeros(centre.size - values.size)])

@@ -105,7 +105,9 @@ layers = st.lists(
 )
 def test_any_stack_of_layers_gives_ordered_converged_overtones(stack, water_km, period_s, wave):
     log_thickness, vs, ratio = np.transpose(stack)
-    thickness, density = np.r_[water_km, 10**log_thickness], np.r_[1.03, 1.8 + vs / 4]
+    # Much thicker mud than this would not bear its own weight.
+    thickness = np.r_[water_km, np.minimum(10**log_thickness, 30 * vs**2)]
+    density = np.r_[1.03, 1.8 + vs / 4]
     model = on_prem(0, thickness, np.r_[1.5, vs * ratio], np.r_[0, vs], density)
     modes = Modes(wave, range(3), period_s)
     velocity = dispersion(model, modes).phase_km_s

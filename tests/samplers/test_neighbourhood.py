@@ -193,7 +193,8 @@ def test_how_far_the_appraisal_can_be_trusted(size, error):
         ratio = found.std / truth.std(axis=0)
         gap = problem.misfits(found.models).mean() - found.diagnostics["cell_misfit"]
         print(
-            f"\n{size} parameters, errors {error:g}, {name} search: means off by {off:.2f} σ, widths "
+            f"\n{size} parameters, errors {error:g}, {name} search: "
+            f"means off by {off:.2f} σ, widths "
             f"{ratio.min():.2f}-{ratio.max():.2f}, R-hat {found.diagnostics['rhat']:.2f}, "
             f"true − cell misfit {gap:.1f}"
         )

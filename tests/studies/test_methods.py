@@ -11,7 +11,8 @@ DATA = np.array([0.9, 3.2, 4.8, 7.1])
 COVARIANCE = 0.04 * 0.5 ** np.abs(np.subtract.outer(range(4), range(4)))
 POSTERIOR = np.linalg.inv(MATRIX.T @ np.linalg.solve(COVARIANCE, MATRIX))
 MEAN = POSTERIOR @ MATRIX.T @ np.linalg.solve(COVARIANCE, DATA)
-SHORT = {"iterations": 30, "resamples": 4000}
+# A broad search: a narrow one leaves the flanks of the posterior to a few large cells.
+SHORT = {"initial": 1000, "iterations": 6, "per_iteration": 500, "cells": 500, "resamples": 4000}
 
 
 def line(model):

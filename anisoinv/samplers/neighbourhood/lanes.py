@@ -20,6 +20,9 @@ WIDTH = 32
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _FUSED = ("contract",)
 
+# An intrinsic is called without its first parameter, which mypy cannot know.
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
+
 
 class _Lanes(types.Type):
     def __init__(self) -> None:
@@ -65,7 +68,7 @@ def _holds_rows(array: Any, row: Any) -> bool:
     return array.dtype == types.float32 and array.layout == "C" and array.ndim == len(row) + 1
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
     """``array[row]``, where ``row`` is a tuple and the last axis of the array is `WIDTH` long."""
 
@@ -76,7 +79,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     return (_LANES(array, row), build) if _holds_rows(array, row) else None
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     """``array[row] = vector``."""
 
@@ -87,7 +90,7 @@ def store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     return (types.none(array, row, vector), build) if _holds_rows(array, row) else None
 
 
-@intrinsic
+@_intrinsic
 def prefetch(typing: Any, array: Any, row: Any) -> Any:
     """Start to bring ``array[row]`` into the cache."""
 
@@ -158,7 +161,7 @@ smallest = _of_one(types.float64, lambda builder, vector: _reduce(builder, vecto
 below = _of_two(types.int64, _below)
 
 
-@intrinsic
+@_intrinsic
 def first_lane(typing: Any, bits: Any) -> Any:
     """The lowest bit that is set. ``bits &= bits - 1`` clears it."""
 

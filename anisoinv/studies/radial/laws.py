@@ -36,7 +36,8 @@ class Law:
         if self.isotropic:
             return self.scaling.isotropic(reference, WAVE_OF_PART[self.fields[0]], changes[0])
         if "xi" in self.fields:
-            return self.scaling.joint(reference, *to_vsv_vsh(*changes, reference[5] / reference[4]))
+            dvsv, dvsh = to_vsv_vsh(changes[0], changes[1], reference[5] / reference[4])
+            return self.scaling.joint(reference, dvsv, dvsh)
         return self.scaling.joint(reference, changes[0], changes[-1])
 
     def log_derivatives(self, reference: Floats, changes: Floats) -> Floats:

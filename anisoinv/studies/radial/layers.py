@@ -54,7 +54,7 @@ def changed(model: EarthModel, law: Law, changes: Floats | Sequence[Floats]) -> 
     """The model after relative ``changes`` (field, knot), made at each of its solid knots."""
     solid, properties = model.vsv > 0, model.properties.copy()
     properties[:, solid] = law.apply(properties[:, solid], np.asarray(changes))
-    return replace(model, **love_to_velocities(properties))
+    return replace(model, **love_to_velocities(properties))  # type: ignore[arg-type]
 
 
 def layered_model(reference: EarthModel, basis: LayerBasis, law: Law, values: Floats) -> EarthModel:

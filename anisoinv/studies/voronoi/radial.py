@@ -29,7 +29,7 @@ class ShearLayers:
         top_km = reference.sea_floor_km
         if bottom_km <= top_km:
             raise InputError(f"basis.bottom_km must lie below the sea floor, at {top_km:g} km")
-        self.fields = tuple((name,) for name in law.fields)
+        self.fields: tuple[tuple[str, ...], ...] = tuple((name,) for name in law.fields)
         self._law, self._bottom_km = law, bottom_km
         self._solver = solver = WarmSolver(reference, modes, breaks_km=(bottom_km,), spread=bound)
         # Most steps of a plain chain change a value, and keep the interfaces of a recent one.
@@ -42,7 +42,7 @@ class ShearLayers:
         self._points = np.count_nonzero(self._fine.centre_km < bottom_km)
         edges = top_km + np.cumsum([0, *self._fine.weight_km[: self._points]])
         # The mesh ends where the modes do. Any layers below that are one cell, which no mode feels.
-        self.edges_km = np.append(edges[edges < bottom_km - 1e-6], bottom_km)
+        self.edges_km: Floats = np.append(edges[edges < bottom_km - 1e-6], bottom_km)
 
     def predict(self, layerings: Sequence[Layers]) -> Floats:
         interfaces = np.concatenate([layers.interfaces for layers in layerings])

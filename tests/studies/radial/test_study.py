@@ -190,7 +190,7 @@ def test_the_shipped_config_tells_a_shield_from_a_ridge_by_fundamental_modes(tmp
         f"data={real_data}/gdm52/gdm52-5deg.csv.gz",
         f"crust={real_data}/crust1",
         "grid={points: [[60, 25], [-10, -110]], size_deg: 5}",
-        "method=svd",
+        "method=mcmc",
         f"output={tmp_path}/radial.h5",
     ]
     with run(Path(__file__).parents[3] / "configs" / "radial-global.yaml", overrides) as archive:
