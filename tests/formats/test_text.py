@@ -79,7 +79,7 @@ def test_every_way_of_saving_a_table_reads_the_same(tmp_path, form):
         ("\n# nothing\n", "holds no data"),
         (b"PK\x03\x04...", "spreadsheet"),
         (bytes(range(256)), "not a text file"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_faults_are_named(tmp_path, content, message):
