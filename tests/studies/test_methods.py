@@ -11,8 +11,9 @@ DATA = np.array([0.9, 3.2, 4.8, 7.1])
 COVARIANCE = 0.04 * 0.5 ** np.abs(np.subtract.outer(range(4), range(4)))
 POSTERIOR = np.linalg.inv(MATRIX.T @ np.linalg.solve(COVARIANCE, MATRIX))
 MEAN = POSTERIOR @ MATRIX.T @ np.linalg.solve(COVARIANCE, DATA)
-# A broad search: a narrow one leaves the flanks of the posterior to a few large cells.
-SHORT = {"initial": 1000, "iterations": 6, "per_iteration": 500, "cells": 500, "resamples": 4000}
+SHORT = {"iterations": 30, "resamples": 4000}
+# A narrow search leaves the flanks of the posterior to a few large cells.
+BROAD = {"initial": 1000, "iterations": 6, "per_iteration": 500, "cells": 500, "resamples": 4000}
 
 
 def line(model):
@@ -26,8 +27,8 @@ def line(model):
         (line, {}),
         (MATRIX, {"method": "svd"}),
         (line, {"method": "svd"}),
-        (MATRIX, {"method": "na", **SHORT}),
-        (line, {"method": "na", **SHORT}),
+        (MATRIX, {"method": "na", **BROAD}),
+        (line, {"method": "na", **BROAD}),
     ],
 )
 def test_every_method_gives_the_least_squares_line(forward, settings):
