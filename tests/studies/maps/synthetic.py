@@ -90,7 +90,7 @@ def drawn_from_prior(rng, bases, amplitudes, length, smoothness=0.5):
     return maps
 
 
-def invert(nodes, rays, velocities, errors=0.003, relocate=False, **settings):
+def invert(nodes, rays, velocities, /, errors=0.003, relocate=False, **settings):
     """The inversion of one period, and its maps relative to `REFERENCE_KM_S`, with their errors."""
     errors = np.broadcast_to(errors, velocities.shape)
     inversion = Inversion(
