@@ -59,7 +59,7 @@ def test_an_installed_package_works_outside_the_checkout(tmp_path, source, extra
         return done.stdout + done.stderr
 
     venv.create(tmp_path / "venv", with_pip=True)
-    tools, url = tmp_path / "venv" / "bin", f"git+{ROOT.as_uri()}"
+    tools, url = tmp_path / "venv" / "bin", f"git+file://localhost{ROOT}"
     if source == "wheel":
         call(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
         url = next(tmp_path.glob("anisoinv-*.whl")).as_uri()
