@@ -157,6 +157,10 @@ class EarthModel:
         moho_km = self.moho_km if self.moho_km is not None and self.moho_km > depth_km else None
         return self.from_knots(knots, self.reference_period_s, moho_km)
 
+    def with_properties(self, properties: Floats) -> "EarthModel":
+        """The model with another density and A, C, F, L, N at its knots, shaped (6, knot)."""
+        return replace(self, **love_to_velocities(properties))  # type: ignore[arg-type]
+
     def with_moho(self, depth_km: float) -> "EarthModel":
         """The model with its solid crust stretched so that the Moho lies at ``depth_km``.
 

@@ -1,12 +1,12 @@
 """A synthetic Earth, and the dispersion data that it would give."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats
-from anisoinv.earth.model import EarthModel, love_to_velocities
+from anisoinv.earth.model import EarthModel
 from anisoinv.earth.scaling import Scaling
 from anisoinv.modes.labels import Modes
 from anisoinv.modes.solve import kernels
@@ -76,7 +76,7 @@ class SyntheticEarth:
         properties[:, solid] = Scaling().joint(
             properties[:, solid], change["dvsv"][solid], change["dvsh"][solid]
         )
-        return replace(reference, **love_to_velocities(properties))  # type: ignore[arg-type]
+        return reference.with_properties(properties)
 
     def data(self, latitude: float, longitude: float, model: EarthModel, modes: Modes) -> Floats:
         """Velocity in km/s, cos2psi and sin2psi, without noise, shaped (3, mode)."""

@@ -1,13 +1,13 @@
 """The parametrisation of Yao: layers of crust and mantle, under a Moho and a sea that may move."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from anisoinv.arrays import Booleans, Floats
 from anisoinv.earth.basis import LayerBasis
-from anisoinv.earth.model import EarthModel, love_to_velocities
+from anisoinv.earth.model import EarthModel
 from anisoinv.earth.reshape import SAME_KM, sided_depths, with_cuts
 from anisoinv.earth.scaling import impose_brocher
 from anisoinv.modes.labels import Modes
@@ -54,7 +54,7 @@ def changed(model: EarthModel, law: Law, changes: Floats | Sequence[Floats]) -> 
     """The model after relative ``changes`` (field, knot), made at each of its solid knots."""
     solid, properties = model.vsv > 0, model.properties.copy()
     properties[:, solid] = law.apply(properties[:, solid], np.asarray(changes))
-    return replace(model, **love_to_velocities(properties))  # type: ignore[arg-type]
+    return model.with_properties(properties)
 
 
 def layered_model(reference: EarthModel, basis: LayerBasis, law: Law, values: Floats) -> EarthModel:
