@@ -14,7 +14,7 @@ MODELS = 200
 
 
 def main() -> None:
-    warm = WarmSolver(prem(), RAYLEIGH_MODES, VISSER_KNOTS_KM)
+    warm = WarmSolver(prem(), RAYLEIGH_MODES, VISSER_KNOTS_KM[[0, -1]])  # as the study has it
     mesh = warm.mesh
     coefficients = VISSER_BOUNDS * np.random.default_rng(0).uniform(-1, 1, (MODELS, 11))
     changes = coefficients @ VISSER_SPLINES.evaluate(mesh.depth_km, mesh.centre_km).T

@@ -15,7 +15,7 @@ from anisoinv.modes.roots import Packs, Roots, find_roots
 # holds all that the phase velocity holds: physical dispersion and self-gravitation too.
 _STEP = 2e-4
 
-_NO_LOADS = np.empty((0, 0, 2, WIDTH))
+_NO_LOADS = np.empty((0, 0, 2, WIDTH), np.float32)
 
 
 class Batch:

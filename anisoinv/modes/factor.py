@@ -1,16 +1,53 @@
 """Linear algebra on a pencil, for a pack of modes side by side."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from anisoinv.arrays import Floats
-from anisoinv.jit import jit_inline, jit_leaf
-from anisoinv.modes.lanes import lanes, load, store, where_less
+from anisoinv.jit import jit, jit_inline, jit_leaf
+from anisoinv.modes.lanes import WIDTH, lanes, load
 from anisoinv.modes.lobatto import MAX_DEGREE
-from anisoinv.modes.pencil import DIAGONAL, STATIC, Pencil
+from anisoinv.modes.pencil import DIAGONAL, KINDS, STATIC, Pencil
+from anisoinv.simd import rounded_for, store, where_less
 
-SPARE_ROWS = 2 * (MAX_DEGREE + 1)
+_SPARE_ROWS = 2 * (MAX_DEGREE + 1)
+
+
+class Work(NamedTuple):
+    """A pencil and the room to factorise it, all in float64 or all in float32."""
+
+    pencil: Pencil
+    table: Floats  # (2 * kind, lane): see `fill_coefficients`
+    slopes: Floats  # the same, differentiated by k
+    factors: Floats  # (entry, lane), and some to spare
+    reduced: Floats  # (row, lane)
+
+
+@jit
+def work_for(pencil: Pencil, dtype: Any) -> Work:
+    """Room for ``pencil``, or for any that is no larger, in the precision of ``dtype``."""
+    return Work(
+        in_precision(pencil, dtype),
+        np.empty((2 * KINDS, WIDTH), dtype),
+        np.empty((2 * KINDS, WIDTH), dtype),
+        np.empty((pencil.kind.size + _SPARE_ROWS, WIDTH), dtype),
+        np.empty((pencil.first_column.size, WIDTH), dtype),
+    )
+
+
+@jit
+def in_precision(pencil: Pencil, dtype: Any) -> Pencil:
+    """The pencil with its values rounded to ``dtype``."""
+    first_column, first_entry, kind, values, point_row, fluids = pencil
+    rounded = np.asarray(values.reshape(-1), dtype).reshape(-1, 2)
+    return Pencil(first_column, first_entry, kind, rounded, point_row, fluids)
+
+
+@jit
+def with_pencil(work: Work, pencil: Pencil) -> Work:
+    """The same room, for another pencil."""
+    return Work(pencil, work.table, work.slopes, work.factors, work.reduced)
 
 
 @jit_inline
@@ -30,24 +67,24 @@ def _diagonal(pencil: Pencil, table: Floats, row: int) -> Any:
 
 
 @jit_leaf
-def eliminate(
-    pencil: Pencil, table: Floats, active: Floats, rows: int, factors: Floats, vector: Floats
-) -> tuple[Any, Any]:
-    """Factorise A = LDLᵀ, and turn the right-hand side b in ``vector`` into L⁻¹b.
+def eliminate(work: Work, active: Floats, start: int, stop: int) -> tuple[Any, Any]:
+    """Factorise some rows of A = LDLᵀ, and turn the right-hand side b in ``reduced`` into L⁻¹b.
 
-    A lane's unknowns from row ``active`` on are held at zero. ``factors`` needs a row for each
-    entry, and `SPARE_ROWS` more.
+    A lane's unknowns from row ``active`` on are held at zero.
 
     Returns
     -------
     negative, energy : lanes
-        The number of negative eigenvalues of A (Sylvester's law of inertia), and bᵀA⁻¹b.
+        These rows' share of the negative eigenvalues of A (Sylvester's law of inertia), and of
+        bᵀA⁻¹b.
     """
+    pencil, table, _, factors, vector = work
     first_column, first_entry = pencil.first_column, pencil.first_entry
-    negative, energy, limit = lanes(0.0), lanes(0.0), load(active, 0)
-    for row in range(rows):
+    negative = energy = rounded_for(factors, lanes(0.0))
+    limit = rounded_for(factors, load(active, 0))
+    for row in range(start, stop):
         first = first_column[row]
-        here, unscaled = first_entry[row] - first, pencil.kind.size - first
+        here, unscaled = first_entry[row] - first, len(factors) - _SPARE_ROWS - first
         pivot, right = _diagonal(pencil, table, row), load(vector, row)
         for column in range(first, row):
             # No row starts to the left of a row above it, so the two overlap from `first` on.
@@ -69,11 +106,36 @@ def eliminate(
 
 
 @jit_leaf
-def substitute(pencil: Pencil, rows: int, factors: Floats, reduced: Floats, vector: Floats) -> None:
-    """Finish what `eliminate` began: from L⁻¹b in ``reduced``, put A⁻¹b in ``vector``."""
+def eliminate_roughly(
+    exact: Work, rough: Work, active: Floats, stiff_rows: int, rows: int
+) -> tuple[Any, Any]:
+    """`eliminate` the system that ``exact`` holds into ``rough``, in about half the time.
+
+    The first ``stiff_rows`` stay in float64: the large entries of thin elements nearly cancel.
+    """
+    head = min(stiff_rows, rows)
+    negative, energy = eliminate(exact, active, 0, head)
+    copy_rows(exact.factors, rough.factors, exact.pencil.first_entry[head])
+    copy_rows(exact.reduced, rough.reduced, rows)
+    copy_rows(exact.table, rough.table, len(exact.table))
+    more_negative, more_energy = eliminate(rough, active, head, rows)
+    return negative + more_negative, energy + more_energy
+
+
+@jit_inline
+def copy_rows(source: Floats, target: Floats, rows: int) -> None:
+    """Copy the first rows, into the target's own precision."""
+    for row in range(rows):
+        store(target, row, load(source, row))
+
+
+@jit_leaf
+def substitute(work: Work, rows: int) -> None:
+    """Finish what `eliminate` began: turn L⁻¹b in ``reduced`` into x = A⁻¹b."""
+    pencil, _, _, factors, vector = work
     for row in range(rows):
         inverse = load(factors, pencil.first_entry[row + 1] - DIAGONAL)
-        store(vector, row, load(reduced, row) * inverse)
+        store(vector, row, load(vector, row) * inverse)
     for row in range(rows - 1, 0, -1):
         here, value = pencil.first_entry[row] - pencil.first_column[row], load(vector, row)
         for column in range(pencil.first_column[row], row):
@@ -81,12 +143,13 @@ def substitute(pencil: Pencil, rows: int, factors: Floats, reduced: Floats, vect
 
 
 @jit_leaf
-def multiply_slope(pencil: Pencil, table: Floats, rows: int, vector: Floats, result: Floats) -> Any:
-    """Put (∂A/∂k) x in ``result`` and return xᵀ(∂A/∂k)x; ``table`` holds the slopes."""
-    total = lanes(0.0)
+def multiply_slope(work: Work, rows: int) -> Any:
+    """After `substitute`, put (∂A/∂k)x in the first rows of ``factors``, and return xᵀ(∂A/∂k)x."""
+    pencil, _, table, result, vector = work
+    total = zero = rounded_for(vector, lanes(0.0))
     for row in range(rows):
         here, value = pencil.first_entry[row] - pencil.first_column[row], load(vector, row)
-        own, others = _diagonal(pencil, table, row) * value, lanes(0.0)
+        own, others = _diagonal(pencil, table, row) * value, zero
         for column in range(pencil.first_column[row], row):
             if pencil.kind[np.uint64(here + column)] != STATIC:
                 entry = _entry(pencil, table, here + column)

@@ -9,12 +9,14 @@ from anisoinv.arrays import Floats
 
 # Beyond this degree, an element costs more than two smaller ones of the same accuracy.
 MAX_DEGREE = 5
+# The tables have room for this many nodes, which is a whole number of vector registers.
+NODE_ROOM = 8
 
 
 def _tables() -> tuple[Floats, Floats, Floats]:
-    size = MAX_DEGREE + 1
-    nodes, weights, slopes = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size,) * 3)
-    for degree in range(1, size):
+    nodes, weights = np.zeros((2, MAX_DEGREE + 1, NODE_ROOM))
+    slopes = np.zeros((MAX_DEGREE + 1, NODE_ROOM, NODE_ROOM))
+    for degree in range(1, MAX_DEGREE + 1):
         legendre = Legendre.basis(degree)
         x = np.r_[-1.0, np.sort(legendre.deriv().roots().real), 1.0]
         height = legendre(x)

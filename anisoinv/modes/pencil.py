@@ -17,15 +17,15 @@ Each entry is the sum of two numbers that all modes share, each times a coeffici
 mode's own. So the matrix is assembled once, whatever the number of modes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.earth.model import RADIUS_KM
 from anisoinv.jit import jit, jit_inline, jit_leaf
-from anisoinv.modes.lanes import lanes, load, store
-from anisoinv.modes.lobatto import MAX_DEGREE, SLOPES
+from anisoinv.modes.lanes import lanes, load
+from anisoinv.modes.lobatto import NODE_ROOM, SLOPES
 from anisoinv.modes.material import (
     BULK_LOSS,
     DENSITY,
@@ -39,6 +39,7 @@ from anisoinv.modes.material import (
     N,
 )
 from anisoinv.modes.mesh import Elements
+from anisoinv.simd import lane_of, loader, store
 
 # Kinds of term, by their two coefficients. f = (2/π) ln(reference period / period).
 STATIC = 0  # 1, f
@@ -54,6 +55,7 @@ KINDS = 9
 DIAGONAL = 3
 
 _FREE_SURFACE = 1e30
+_load_nodes = loader(NODE_ROOM)
 
 
 class Pencil(NamedTuple):
@@ -97,26 +99,46 @@ def empty_pencil(elements: Elements, first: int, last: int, per_solid_point: int
 
 
 @jit_inline
-def add(pencil: Pencil, row: int, column: int, kind: int, first: float, second: float) -> None:
-    """Add to an entry; ``column = row + 1`` and ``row + 2`` are the diagonal's further terms."""
-    entry = pencil.first_entry[row] + column - pencil.first_column[row]
-    pencil.kind[entry] = kind
-    pencil.values[entry, 0] += first
-    pencil.values[entry, 1] += second
+def _origin(pencil: Pencil, row: int) -> int:
+    """A row's entry in some column is this plus the column."""
+    return pencil.first_entry[row] - pencil.first_column[row]
+
+
+@jit_inline
+def _add(pencil: Pencil, entry: int, kind: int, first: float, second: float) -> None:
+    """Add to an entry. The two that follow a row's diagonal are its further terms."""
+    index = np.uint64(entry)  # spares the test for a negative index
+    pencil.kind[index] = kind
+    pencil.values[index, 0] += first
+    pencil.values[index, 1] += second
+
+
+@jit_inline
+def _add_diagonal(
+    pencil: Pencil, row: int, term: int, kind: int, first: float, second: float
+) -> None:
+    _add(pencil, _origin(pencil, row) + row + term, kind, first, second)
 
 
 @jit_inline
 def fill_stretch(elements: Elements, element: int, stretch: Floats) -> int:
-    """Fill ``stretch[i, q]`` with r d/dr of node i's polynomial at node q; count the nodes."""
+    """Fill ``stretch[q, i]`` with r d/dr of node i's polynomial at node q; count the nodes."""
     start = elements.first_point[element]
     nodes = elements.first_point[element + 1] - start
-    length = elements.edges_km[element + 1] - elements.edges_km[element]
-    # Padded with zeros, so that sums over the nodes have a fixed length.
-    for q in range(MAX_DEGREE + 1):
-        scale = (elements.depth_km[start + min(q, nodes - 1)] - RADIUS_KM) / length
-        for i in range(MAX_DEGREE + 1):
-            stretch[i, q] = scale * SLOPES[nodes - 1, q, i]
+    per_km = 1 / (elements.edges_km[element + 1] - elements.edges_km[element])
+    for q in range(nodes):
+        scale = (elements.depth_km[start + q] - RADIUS_KM) * per_km
+        store(stretch, q, scale * _load_nodes(SLOPES, (nodes - 1, q)))
     return nodes
+
+
+@jit_inline
+def _products(stretch: Floats, nodes: int, i: int, weights: Floats) -> Any:
+    """For each node j, the weighted sum of ``stretch[q, i] * stretch[q, j]`` over q."""
+    total = weights[0] * stretch[0, i] * _load_nodes(stretch, 0)
+    for q in range(1, nodes):
+        total += weights[q] * stretch[q, i] * _load_nodes(stretch, q)
+    return total
 
 
 @jit
@@ -146,8 +168,7 @@ def assemble(elements: Elements, properties: Floats, rayleigh: bool) -> Pencil:
     first, last = (0, elements.region.size) if rayleigh else elements.solid
     pencil = empty_pencil(elements, first, last, 2 if rayleigh else 1)
     rates = dispersion_rates(properties, elements.setting)
-    stretch = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1))
-    moduli = np.zeros((2, 6, MAX_DEGREE + 1))
+    stretch, moduli = np.empty((NODE_ROOM, NODE_ROOM)), np.zeros((2, 6, NODE_ROOM))
     for element in range(first, last):
         start, nodes = elements.first_point[element], fill_stretch(elements, element, stretch)
         for node in range(nodes):
@@ -165,7 +186,7 @@ def assemble(elements: Elements, properties: Floats, rayleigh: bool) -> Pencil:
             _add_fluid(pencil, elements, start, nodes, stretch, kind)
 
     if elements.solid[0] > first:
-        add(pencil, 0, 2, INERTIA, _FREE_SURFACE, 0.0)
+        _add_diagonal(pencil, 0, 2, INERTIA, _FREE_SURFACE, 0.0)
         _join_fluid(pencil, elements, elements.solid[0], 0)
     if elements.solid[1] < last:
         _join_fluid(pencil, elements, elements.solid[1], 1)
@@ -186,18 +207,19 @@ def _add_horizontal(
     offset, along = (1, A) if rayleigh else (0, N)
     for i in range(nodes):
         stretch[i, i] -= 1
+    top = pencil.point_row[start] + offset
     for i in range(nodes):
-        row = pencil.point_row[start + i] + offset
+        row = top + (1 + offset) * i
+        origin = _origin(pencil, row)
+        elastic = _products(stretch, nodes, i, moduli[0, L])
+        rate = _products(stretch, nodes, i, moduli[1, L])
         for j in range(i + 1):
-            elastic = rate = 0.0
-            for q in range(MAX_DEGREE + 1):
-                elastic += stretch[i, q] * stretch[j, q] * moduli[0, L, q]
-                rate += stretch[i, q] * stretch[j, q] * moduli[1, L, q]
-            add(pencil, row, pencil.point_row[start + j] + offset, STATIC, elastic, rate)
-        radius = RADIUS_KM - elements.depth_km[start + i]
-        add(pencil, row, row, STATIC, -2 * moduli[0, N, i], -2 * moduli[1, N, i])
-        add(pencil, row, row + 1, SQUARE, moduli[0, along, i], moduli[1, along, i])
-        add(pencil, row, row + 2, INERTIA, -moduli[0, DENSITY, i] * radius**2, 0.0)
+            entry = origin + top + (1 + offset) * j
+            _add(pencil, entry, STATIC, lane_of(elastic, j), lane_of(rate, j))
+        radius, diagonal = RADIUS_KM - elements.depth_km[start + i], origin + row
+        _add(pencil, diagonal, STATIC, -2 * moduli[0, N, i], -2 * moduli[1, N, i])
+        _add(pencil, diagonal + 1, SQUARE, moduli[0, along, i], moduli[1, along, i])
+        _add(pencil, diagonal + 2, INERTIA, -moduli[0, DENSITY, i] * radius**2, 0.0)
 
 
 @jit_leaf
@@ -205,32 +227,31 @@ def _add_vertical(
     pencil: Pencil, elements: Elements, start: int, nodes: int, stretch: Floats, moduli: Floats
 ) -> None:
     """The terms in U alone, and those that couple it to V."""
-    base, rates = moduli[0], moduli[1]
+    base, rates, top = moduli[0], moduli[1], pencil.point_row[start]
     for i in range(nodes):
-        row = pencil.point_row[start + i]
-        for j in range(nodes):
-            column, at_i, at_j = pencil.point_row[start + j], stretch[j, i], stretch[i, j]
-            elastic = base[L, i] * at_i - base[F, j] * at_j
-            rate = rates[L, i] * at_i - rates[F, j] * at_j
-            add(pencil, max(row, column + 1), min(row, column + 1), LINEAR, elastic, rate)
-            if j <= i:
-                elastic = 2 * (base[F, i] * at_i + base[F, j] * at_j)
-                rate = 2 * (rates[F, i] * at_i + rates[F, j] * at_j)
-                for q in range(MAX_DEGREE + 1):
-                    elastic += stretch[i, q] * stretch[j, q] * base[C, q]
-                    rate += stretch[i, q] * stretch[j, q] * rates[C, q]
-                add(pencil, row, column, STATIC, elastic, rate)
-
+        row = top + 2 * i
+        of_u, of_v = _origin(pencil, row), _origin(pencil, row + 1)
+        squares = _products(stretch, nodes, i, base[C])
+        square_rates = _products(stretch, nodes, i, rates[C])
+        for j in range(i + 1):
+            column, at_i, at_j = top + 2 * j, stretch[i, j], stretch[j, i]
+            elastic = lane_of(squares, j) + 2 * (base[F, i] * at_i + base[F, j] * at_j)
+            rate = lane_of(square_rates, j) + 2 * (rates[F, i] * at_i + rates[F, j] * at_j)
+            _add(pencil, of_u + column, STATIC, elastic, rate)
+            elastic = base[L, j] * at_j - base[F, i] * at_i
+            _add(pencil, of_v + column, LINEAR, elastic, rates[L, j] * at_j - rates[F, i] * at_i)
+            if j < i:
+                elastic = base[L, i] * at_i - base[F, j] * at_j
+                rate = rates[L, i] * at_i - rates[F, j] * at_j
+                _add(pencil, of_u + column + 1, LINEAR, elastic, rate)
         radius, mass = RADIUS_KM - elements.depth_km[start + i], base[DENSITY, i]
         buoyancy = mass * elements.setting[GRAVITY, start + i] * radius
         attraction = FOUR_PI_G * (mass * radius) ** 2 / elements.weight_km[start + i]
         areal, rate = base[A, i] - base[N, i], rates[A, i] - rates[N, i]
-        add(
-            pencil, row + 1, row, LINEAR, buoyancy - 2 * areal - base[L, i], -2 * rate - rates[L, i]
-        )
-        add(pencil, row, row, STATIC, 4 * areal + attraction - 4 * buoyancy, 4 * rate)
-        add(pencil, row, row + 1, SQUARE, base[L, i], rates[L, i])
-        add(pencil, row, row + 2, INERTIA, -mass * radius**2, 0.0)
+        _add(pencil, of_v + row, LINEAR, buoyancy - 2 * areal - base[L, i], -2 * rate - rates[L, i])
+        _add(pencil, of_u + row, STATIC, 4 * areal + attraction - 4 * buoyancy, 4 * rate)
+        _add(pencil, of_u + row + 1, SQUARE, base[L, i], rates[L, i])
+        _add(pencil, of_u + row + 2, INERTIA, -mass * radius**2, 0.0)
 
 
 @jit
@@ -245,23 +266,16 @@ def _add_fluid(
         weight[q] = lightness[q] * elements.setting[GRAVITY, point] / radius
     for i in range(nodes):
         row, point = pencil.point_row[start + i], start + i
+        gradients = _products(stretch, nodes, i, lightness)
         for j in range(i + 1):
-            gradient = 0.0
-            for q in range(nodes):
-                gradient += stretch[i, q] * stretch[j, q] * lightness[q]
-            gravity = weight[i] * stretch[j, i] + weight[j] * stretch[i, j]
-            add(pencil, row, pencil.point_row[start + j], kind, gradient, gravity)
-        add(pencil, row, row + 1, kind + 1, lightness[i], 0.0)
+            entry = _origin(pencil, row) + pencil.point_row[start + j]
+            gravity = weight[i] * stretch[i, j] + weight[j] * stretch[j, i]
+            _add(pencil, entry, kind, lane_of(gradients, j), gravity)
         volume = elements.weight_km[point] * (RADIUS_KM - elements.depth_km[point]) ** 2
         compliance = volume / elements.properties[C, point]
-        add(
-            pencil,
-            row,
-            row + 2,
-            STATIC,
-            -compliance,
-            compliance * elements.setting[BULK_LOSS, point],
-        )
+        loss = elements.setting[BULK_LOSS, point]
+        _add_diagonal(pencil, row, 1, kind + 1, lightness[i], 0.0)
+        _add_diagonal(pencil, row, 2, STATIC, -compliance, compliance * loss)
 
 
 @jit
@@ -270,7 +284,8 @@ def _join_fluid(pencil: Pencil, elements: Elements, element: int, fluid: int) ->
     below = elements.first_point[element]
     radius = RADIUS_KM - elements.depth_km[below]
     coupling = radius**2 if fluid == 0 else -(radius**2)
-    add(pencil, pencil.point_row[below], pencil.point_row[below - 1], STATIC, coupling, 0.0)
+    entry = _origin(pencil, pencil.point_row[below]) + pencil.point_row[below - 1]
+    _add(pencil, entry, STATIC, coupling, 0.0)
     point = below - 1 + fluid
     pull = elements.setting[GRAVITY, point] / radius
     pencil.fluids[fluid, 0] = 4 * pull - FOUR_PI_G * elements.properties[DENSITY, point]
@@ -301,19 +316,20 @@ def assemble_poisson(elements: Elements) -> Pencil:
     """∫ r²φ′² + k²φ² dr over the solid, with the vacuum's share above and below it."""
     first, last = elements.solid
     pencil = empty_pencil(elements, first, last, 1)
-    stretch = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1))
+    stretch = np.empty((NODE_ROOM, NODE_ROOM))
     for element in range(first, last):
         start, nodes = elements.first_point[element], fill_stretch(elements, element, stretch)
+        weights, first_row = elements.weight_km[start:], pencil.point_row[start]
         for i in range(nodes):
-            row = pencil.point_row[start + i]
+            entry, products = (
+                _origin(pencil, first_row + i) + first_row,
+                _products(stretch, nodes, i, weights),
+            )
             for j in range(i + 1):
-                total = 0.0
-                for q in range(nodes):
-                    total += stretch[i, q] * stretch[j, q] * elements.weight_km[start + q]
-                add(pencil, row, pencil.point_row[start + j], STATIC, total, 0.0)
-            add(pencil, row, row + 1, SQUARE, elements.weight_km[start + i], 0.0)
+                _add(pencil, entry + j, STATIC, lane_of(products, j), 0.0)
+            _add(pencil, entry + i + 1, SQUARE, weights[i], 0.0)
     top, bottom = RADIUS_KM - elements.edges_km[first], RADIUS_KM - elements.edges_km[last]
     end = pencil.first_column.size - 1
-    add(pencil, 0, 2, DEGREE, top, top)
-    add(pencil, end, end + 2, DEGREE, bottom, 0.0)
+    _add_diagonal(pencil, 0, 2, DEGREE, top, top)
+    _add_diagonal(pencil, end, 2, DEGREE, bottom, 0.0)
     return pencil

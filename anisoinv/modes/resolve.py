@@ -8,10 +8,11 @@ from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit, jit_leaf
 from anisoinv.modes.cold import STONELEY_SHARE
 from anisoinv.modes.design import decay_above
-from anisoinv.modes.lanes import WIDTH, lanes, load, store
+from anisoinv.modes.lanes import WIDTH, lanes, load
 from anisoinv.modes.material import DENSITY, A, C, F, L, N
 from anisoinv.modes.mesh import Elements
 from anisoinv.modes.roots import Packs, Roots, find_roots
+from anisoinv.simd import rounded_for, store
 
 # A mesh still serves waves that are this much slower than it was designed for.
 _SLACK = 0.85
@@ -24,8 +25,8 @@ class Reference(NamedTuple):
     depth_km: Floats  # (point,)
     point_region: Integers  # (point,)
     k: Floats  # (pack, lane)
-    loads: Floats  # (pack, point, 2, lane): per km; see `find_roots`
-    by_property: Floats  # (point, 6, pack, lane): ∂ln c / ∂ln p per km
+    loads: Floats  # (pack, point, 2, lane): per km, in float32; see `find_roots`
+    by_property: Floats  # (pack, point, 6, lane): ∂ln c / ∂ln p per km, in float32
     by_boundary: Floats  # (pack, region, lane)
     slowest_km_s: Floats  # (pack, lane)
     softening: float
@@ -48,9 +49,10 @@ def resolve(reference: Reference, elements: Elements, shift_km: Floats, solid: F
     """The roots of a perturbed model. A velocity is NaN where the mesh cannot vouch for it."""
     packs, properties = reference.packs, with_fluids(elements, solid)
     nearest, k = np.empty(elements.depth_km.size, np.int64), np.empty_like(reference.k)
-    loads = np.empty((k.shape[0], nearest.size, 2, WIDTH))
+    loads = np.empty((k.shape[0], nearest.size, 2, WIDTH), np.float32)
+    changes = np.empty(properties.shape, np.float32)
     _match_points(reference, elements, nearest)
-    _predict(reference, elements, properties, shift_km, nearest, k, loads)
+    _predict(reference, elements, properties, shift_km, nearest, changes, k, loads)
     roots = find_roots(elements, properties, packs, k, loads, reference.tolerance)
 
     sound = _is_sound(elements, properties, reference.softening)
@@ -120,30 +122,35 @@ def _predict(
     properties: Floats,
     shift_km: Floats,
     nearest: Integers,
+    changes: Floats,
     k: Floats,
     loads: Floats,
 ) -> None:
     """Fill in the wavenumbers that the reference's kernels predict, and its loads."""
-    packs = k.shape[0]
+    packs, kernels = k.shape[0], reference.by_property
+    first, last = elements.first_point[elements.solid[0]], elements.first_point[elements.solid[1]]
+    for point in range(first, last):
+        for row in range(6):
+            new, old = properties[row, point], elements.properties[row, point]
+            # Close to the logarithm of the ratio, and bounded.
+            change = 2 * (new - old) / (abs(new) + abs(old) + 1e-30)
+            changes[row, point] = elements.weight_km[point] * change
     for pack in range(packs):
         total = lanes(0.0)
         for region in range(shift_km.size):
             total += shift_km[region] * load(reference.by_boundary[pack], region)
-        store(k, pack, total)
-    first, last = elements.solid
-    for point in range(elements.first_point[first], elements.first_point[last]):
-        weight, kernels = elements.weight_km[point], reference.by_property[nearest[point]]
-        for row in range(6):
-            new, old = properties[row, point], elements.properties[row, point]
-            # Close to the logarithm of the ratio, and bounded.
-            change = 2 * weight * (new - old) / (abs(new) + abs(old) + 1e-30)
-            for pack in range(packs):
-                store(k, pack, load(k, pack) + change * load(kernels, row * packs + pack))
-        for pack in range(packs):
+        inside, bottom_km = rounded_for(kernels, lanes(0.0)), reference.packs.bottom_km[pack, 0]
+        for point in range(first, last):
+            weight = elements.weight_km[point] if elements.centre_km[point] < bottom_km else 0.0
             for offset in range(2):
                 force = load(reference.loads[pack], 2 * nearest[point] + offset)
                 store(loads[pack], 2 * point + offset, weight * force)
-    for pack in range(packs):
+            if weight:
+                here = changes[0, point] * load(kernels, (pack, nearest[point], 0))
+                for row in range(1, 6):
+                    here += changes[row, point] * load(kernels, (pack, nearest[point], row))
+                inside += here
+        store(k, pack, total + inside)
         for lane in range(WIDTH):
             change = min(max(k[pack, lane], -0.3), 0.3)
             k[pack, lane] = reference.k[pack, lane] * (2 - change) / (2 + change)

@@ -1,44 +1,61 @@
-"""Find the wavenumber of each overtone: count the branches, and refine by inverse iteration.
-
-The negative pivots of the pencil at a trial wavenumber are the branches slower than it. A root is
-accepted only between two trials that count exactly n and n + 1 branches, so it is overtone n.
-"""
+"""Find the wavenumber of each overtone: count the branches, and refine by inverse iteration."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from anisoinv.arrays import Floats
 from anisoinv.earth.model import RADIUS_KM
 from anisoinv.jit import jit, jit_inline, jit_leaf
-from anisoinv.modes.factor import SPARE_ROWS, eliminate, multiply_slope, substitute
-from anisoinv.modes.lanes import WIDTH, lanes, load, store
-from anisoinv.modes.lobatto import MAX_DEGREE
+from anisoinv.modes.brackets import (
+    ACTIVE,
+    COUNT,
+    DISPERSION,
+    ENERGY,
+    OMEGA,
+    OVERTONE,
+    RESULT,
+    ROUGH_TRIAL,
+    SCALE,
+    SLOPE,
+    STATE_ROWS,
+    STIR,
+    TRIAL,
+    aim,
+    narrow,
+    open_brackets,
+)
+from anisoinv.modes.factor import (
+    Work,
+    copy_rows,
+    eliminate,
+    eliminate_roughly,
+    in_precision,
+    multiply_slope,
+    substitute,
+    with_pencil,
+    work_for,
+)
+from anisoinv.modes.lanes import WIDTH, lanes, load
+from anisoinv.modes.lobatto import NODE_ROOM
 from anisoinv.modes.material import DENSITY, FOUR_PI_G
 from anisoinv.modes.mesh import Elements
 from anisoinv.modes.pencil import (
-    KINDS,
     Pencil,
     assemble,
     assemble_poisson,
     fill_coefficients,
     fill_stretch,
 )
+from anisoinv.simd import store
 
-# The wavenumber of angular degree 2, below which there is no travelling wave.
-_SMALLEST_K = math.sqrt(6.0)
 # Above this tolerance only the roots are wanted, not their eigenvectors.
 _ROUGH_VECTORS = 1e-6
 _MAX_TRIALS = 120
-_ROUNDING = 1e-10
-
-# Rows of a pack's state. The first three are those that `fill_coefficients` reads.
-(_OMEGA, _F, _TRIAL, _ENERGY, _SLOPE, _COUNT, _OVERTONE, _ESTIMATE, _RESULT, _LOW, _HIGH) = range(
-    11
-)
-(_LOW_COUNT, _HIGH_COUNT, _STRIDE, _DONE, _STIR, _SCALE, _ACTIVE, _LAST) = range(11, 19)
-_STATE_ROWS = 19
+# A thinner element is too stiff for float32.
+_THIN_KM = 5.0
+_ALL = 2**31
 
 
 class Packs(NamedTuple):
@@ -52,7 +69,10 @@ class Packs(NamedTuple):
 
 
 class Roots(NamedTuple):
-    """The solution for `Packs`. A root that was not found is NaN."""
+    """The solution for `Packs`. A root that was not found is NaN.
+
+    ``vectors`` and ``forces`` are kept only if the tolerance is fine enough to give them.
+    """
 
     k: Floats  # (pack, lane), without the perturbation of the gravitational potential
     velocity_km_s: Floats  # (pack, lane), with it
@@ -60,14 +80,6 @@ class Roots(NamedTuple):
     vectors: Floats  # (pack, row, lane), scaled to ∂E/∂k = 1
     forces: Floats  # (pack, row, lane): (∂A/∂k)x, to any scale
     pencil: Pencil
-
-
-class _Scratch(NamedTuple):
-    state: Floats
-    tables: Floats
-    factors: Floats
-    reduced: Floats
-    stretch: Floats
 
 
 @jit
@@ -81,111 +93,138 @@ def find_roots(
     ``tolerance``. The second is then far better than that.
     """
     pencil = assemble(elements, properties, packs.rayleigh)
+    exact, rough = work_for(pencil, np.float64), work_for(pencil, np.float32)
     poisson = assemble_poisson(elements) if packs.rayleigh else pencil
-    size = pencil.first_column.size
-    vectors = np.zeros((k.shape[0], size, WIDTH))
+    potential = with_pencil(exact, poisson), with_pencil(rough, in_precision(poisson, np.float32))
+    quick = tolerance > _ROUGH_VECTORS
+    vectors = np.empty((1 if quick else len(k), pencil.first_column.size, WIDTH))
     roots = Roots(
-        k.copy(), np.empty_like(k), np.zeros_like(k), vectors, np.zeros_like(vectors), pencil
+        k.copy(), np.empty_like(k), np.zeros_like(k), vectors, np.empty_like(vectors), pencil
     )
-    scratch = _Scratch(
-        np.empty((_STATE_ROWS, WIDTH)),
-        np.empty((3, 2 * KINDS, WIDTH)),
-        np.empty((pencil.kind.size + SPARE_ROWS, WIDTH)),
-        np.empty((size, WIDTH)),
-        np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1)),
-    )
-    for pack in range(k.shape[0]):
-        rows = _begin(elements, packs, roots, pack, loads, scratch)
-        _iterate(pencil, rows, tolerance, scratch, vectors[pack], roots.forces[pack])
-        _finish(elements, properties, packs, poisson, rows, scratch, roots, pack)
+    state, stretch = np.empty((STATE_ROWS, WIDTH)), np.empty((NODE_ROOM, NODE_ROOM))
+    stiff_rows = _stiff_rows(elements, pencil) if quick else _ALL
+    stiff_potential = _stiff_rows(elements, poisson) if quick else _ALL
+    for pack in range(len(k)):
+        vector, right = vectors[pack % len(vectors)], roots.forces[pack % len(vectors)]
+        _begin(packs, k, pack, loads.size == 0, state)
+        _apply_loads(elements, pencil, packs.rayleigh, loads, pack, right)
+        rows = _active_rows(elements, pencil, packs.bottom_km[pack], state[ACTIVE])
+        _iterate(exact, rough, stiff_rows, rows, tolerance, state, vector, right)
+        store(roots.core_share, pack, _normalise(elements, pencil, rows, state, vector, right))
+        root = load(state, RESULT)
+        store(roots.k, pack, root)
+        if packs.rayleigh:
+            active = state[ACTIVE]
+            rows = _active_rows(elements, poisson, packs.bottom_km[pack], active)
+            _potential_source(
+                elements, properties, pencil, potential[0], state, stretch, vector, rows
+            )
+            root += FOUR_PI_G * eliminate_roughly(*potential, active, stiff_potential, rows)[1]
+        store(roots.velocity_km_s, pack, root)
+    for lane in range(k.size):
+        degree = math.sqrt(roots.velocity_km_s.flat[lane] ** 2 + 0.25)
+        roots.velocity_km_s.flat[lane] = packs.omega.flat[lane] * RADIUS_KM / degree
     return roots
 
 
 @jit_leaf
-def _begin(
-    elements: Elements, packs: Packs, roots: Roots, pack: int, loads: Floats, scratch: _Scratch
-) -> int:
-    """Set up a pack's state and right-hand side, and return its number of rows."""
-    state, right, point_row = scratch.state, roots.forces[pack], roots.pencil.point_row
-    store(state, _OMEGA, load(packs.omega, pack))
-    store(state, _F, load(packs.dispersion, pack))
-    store(state, _OVERTONE, load(packs.index, pack))
-    store(state, _TRIAL, load(roots.k, pack))
-    for row in (_ESTIMATE, _RESULT, _LOW_COUNT, _HIGH_COUNT):
-        store(state, row, lanes(np.nan))
-    store(state, _LOW, lanes(0.0))
-    store(state, _HIGH, lanes(np.inf))
-    store(state, _DONE, lanes(0.0))
-    store(state, _STRIDE, lanes(0.04))
-    store(state, _SCALE, lanes(1.0))
-    store(state, _STIR, lanes(0.0 if loads.size else 1.0))
-    if loads.size:
-        first, last = elements.solid
-        for point in range(elements.first_point[first], elements.first_point[last]):
-            for offset in range(1 + packs.rayleigh):
-                row = point_row[point] + offset
-                store(right, row, load(right, row) + load(loads[pack], 2 * point + offset))
-    return _active_rows(elements, roots.pencil, packs.bottom_km[pack], state[_ACTIVE])
+def _begin(packs: Packs, k: Floats, pack: int, stirred: bool, state: Floats) -> None:
+    store(state, OMEGA, load(packs.omega, pack))
+    store(state, DISPERSION, load(packs.dispersion, pack))
+    store(state, OVERTONE, load(packs.index, pack))
+    store(state, TRIAL, load(k, pack))
+    store(state, STIR, lanes(1.0 if stirred else 0.0))
+    open_brackets(state)
+
+
+@jit_leaf
+def _apply_loads(
+    elements: Elements, pencil: Pencil, rayleigh: bool, loads: Floats, pack: int, right: Floats
+) -> None:
+    """Fill in the first right-hand side."""
+    for row in range(len(right)):
+        store(right, row, lanes(0.0))
+    first, last = elements.solid
+    for point in range(elements.first_point[first], elements.first_point[last]):
+        for offset in range(1 + rayleigh if loads.size else 0):
+            row = pencil.point_row[point] + offset
+            store(right, row, load(right, row) + load(loads, (pack, point, offset)))
 
 
 @jit_leaf
 def _iterate(
-    pencil: Pencil, rows: int, tolerance: float, scratch: _Scratch, vector: Floats, right: Floats
+    exact: Work,
+    rough: Work,
+    stiff_rows: int,
+    rows: int,
+    tolerance: float,
+    state: Floats,
+    vector: Floats,
+    right: Floats,
 ) -> None:
-    """Inverse iteration, x ← A⁻¹(∂A/∂k)x, with a new shift each time."""
-    state, tables, factors, reduced, _ = scratch
+    """Inverse iteration, x ← A⁻¹(∂A/∂k)x, with a new shift each time.
+
+    The first trial only aims the second, so below ``stiff_rows`` it makes do with float32.
+    """
+    fluids = exact.pencil.fluids
     for trial in range(_MAX_TRIALS):
-        fill_coefficients(pencil.fluids, state, 1.0, tables[0])
-        scale, stir = load(state, _SCALE), load(state, _STIR)
+        roughly = trial == 0 and stiff_rows < rows
+        fill_coefficients(fluids, state, 1.0, exact.table)
+        scale, stir = load(state, SCALE), load(state, STIR)
         for row in range(rows):
-            store(reduced, row, scale * load(right, row) + _jitter(row + trial) * stir)
-        count, energy = eliminate(pencil, tables[0], state[_ACTIVE], rows, factors, reduced)
-        store(state, _COUNT, count)
-        store(state, _ENERGY, energy)
-        settled = _narrow(state, pencil.fluids[0, 1], tolerance)
-        if settled and trial > 0 and tolerance > _ROUGH_VECTORS:
+            store(exact.reduced, row, scale * load(right, row) + _jitter(row + trial) * stir)
+        if roughly:
+            count, energy = eliminate_roughly(exact, rough, state[ACTIVE], stiff_rows, rows)
+            store(state, ROUGH_TRIAL, load(state, TRIAL))
+        else:
+            count, energy = eliminate(exact, state[ACTIVE], 0, rows)
+        store(state, COUNT, count)
+        store(state, ENERGY, energy)
+        if narrow(state, fluids[0, 1], tolerance) and trial > 0 and tolerance > _ROUGH_VECTORS:
             return
-        substitute(pencil, rows, factors, reduced, vector)
-        _fill_slopes(pencil, state, tables)
-        store(state, _SLOPE, multiply_slope(pencil, tables[1], rows, vector, right))
-        if _aim(state, pencil.fluids[0, 1], tolerance):
+        _fill_slopes(exact, state)
+        if roughly:
+            copy_rows(exact.slopes, rough.slopes, len(exact.slopes))
+            store(state, SLOPE, _next_vector(rough, rows, vector, right))
+        else:
+            store(state, SLOPE, _next_vector(exact, rows, vector, right))
+        if aim(state, fluids[0, 1], tolerance):
             return
+
+
+@jit_inline
+def _next_vector(work: Work, rows: int, vector: Floats, right: Floats) -> Any:
+    """After the elimination, fill in x and (∂A/∂k)x, and return their product."""
+    substitute(work, rows)
+    slope = multiply_slope(work, rows)
+    copy_rows(work.reduced, vector, rows)
+    copy_rows(work.factors, right, rows)
+    return slope
 
 
 @jit_leaf
-def _finish(
-    elements: Elements,
-    properties: Floats,
-    packs: Packs,
-    poisson: Pencil,
-    rows: int,
-    scratch: _Scratch,
-    roots: Roots,
-    pack: int,
-) -> None:
-    """Scale a pack's eigenvectors, add self-gravitation, and write its results."""
-    state, vector, scale = scratch.state, roots.vectors[pack], load(scratch.state, _SCALE)
-    for row in range(rows):
-        store(vector, row, load(vector, row) * scale)
-    k = load(state, _RESULT)
-    store(roots.k, pack, k)
-    if packs.rayleigh:
-        if elements.solid[1] < elements.region.size:
-            share = lanes(0.0)
-            for row in range(roots.pencil.point_row[elements.first_point[elements.solid[1]]], rows):
-                share += load(vector, row) * load(roots.forces[pack], row)
-            store(roots.core_share, pack, share * scale)
-        active, source = state[_ACTIVE], scratch.reduced
-        rows = _active_rows(elements, poisson, packs.bottom_km[pack], active)
-        _potential_source(elements, properties, roots.pencil, poisson, scratch, vector, rows)
-        k += (
-            FOUR_PI_G
-            * eliminate(poisson, scratch.tables[0], active, rows, scratch.factors, source)[1]
-        )
-    store(state, _RESULT, k * k + 0.25)
-    for lane in range(WIDTH):
-        degree = math.sqrt(state[_RESULT, lane])
-        roots.velocity_km_s[pack, lane] = packs.omega[pack, lane] * RADIUS_KM / degree
+def _normalise(
+    elements: Elements, pencil: Pencil, rows: int, state: Floats, vector: Floats, right: Floats
+) -> Any:
+    """Scale a pack's eigenvectors to ∂E/∂k = 1, and return the core's share of that."""
+    scale, share = load(state, SCALE), lanes(0.0)
+    for row in range(len(vector)):
+        store(vector, row, load(vector, row) * scale if row < rows else lanes(0.0))
+    if elements.solid[1] < elements.region.size:
+        core_row = pencil.point_row[elements.first_point[elements.solid[1]]]
+        for row in range(core_row, rows if core_row else 0):
+            share += load(vector, row) * load(right, row)
+    return share * scale
+
+
+@jit_leaf
+def _stiff_rows(elements: Elements, pencil: Pencil) -> int:
+    """How many rows there are down to the bottom of the deepest thin element."""
+    rows = 0
+    for element in range(elements.region.size):
+        if elements.edges_km[element + 1] - elements.edges_km[element] < _THIN_KM:
+            rows = max(rows, pencil.point_row[elements.first_point[element + 1] - 1] + 2)
+    return rows
 
 
 @jit_inline
@@ -212,97 +251,14 @@ def _active_rows(elements: Elements, pencil: Pencil, bottom_km: Floats, active: 
 
 
 @jit_leaf
-def _fill_slopes(pencil: Pencil, state: Floats, tables: Floats) -> None:
-    """Put the slopes in k of the coefficients in the second table."""
+def _fill_slopes(work: Work, state: Floats) -> None:
+    """The slopes in k of the coefficients, by differences. The table is lost."""
     step = 1e-4
-    fill_coefficients(pencil.fluids, state, 1 + step, tables[1])
-    fill_coefficients(pencil.fluids, state, 1 - step, tables[2])
-    per_width = 1.0 / (2 * step * load(state, _TRIAL))
-    for row in range(2 * KINDS):
-        store(tables[1], row, (load(tables[1], row) - load(tables[2], row)) * per_width)
-
-
-@jit_inline
-def _largest_k(omega: float, ocean_pull: float) -> float:
-    """Beyond this wavenumber, the ocean's own gravity wave would enter the count."""
-    return 0.7 * omega**2 / ocean_pull
-
-
-@jit_inline
-def _in_bracket(state: Floats, lane: int, k: float) -> bool:
-    return state[_LOW, lane] * (1 - _ROUNDING) <= k <= state[_HIGH, lane] * (1 + _ROUNDING)
-
-
-@jit_inline
-def _accept(state: Floats, lane: int, root: float, tolerance: float) -> None:
-    """Take a root that agrees with the last estimate, if the counts show that it is the one."""
-    overtone = state[_OVERTONE, lane]
-    isolated = state[_HIGH_COUNT, lane] == overtone and state[_LOW_COUNT, lane] == overtone + 1
-    agrees = abs(root - state[_ESTIMATE, lane]) < tolerance * root
-    if isolated and agrees and _in_bracket(state, lane, root):
-        state[_RESULT, lane], state[_DONE, lane] = root, 1.0
-    state[_ESTIMATE, lane] = root
-
-
-@jit_leaf
-def _narrow(state: Floats, ocean_pull: float, tolerance: float) -> bool:
-    """Narrow each lane's bracket by its count. True if that settles every lane."""
-    settled = True
-    for lane in range(WIDTH):
-        if state[_DONE, lane]:
-            continue
-        k, too_slow = state[_TRIAL, lane], state[_COUNT, lane] <= state[_OVERTONE, lane]
-        state[_HIGH if too_slow else _LOW, lane] = k
-        state[_HIGH_COUNT if too_slow else _LOW_COUNT, lane] = state[_COUNT, lane]
-        low, high = state[_LOW, lane], state[_HIGH, lane]
-        if high - low < _ROUNDING * k:
-            state[_RESULT, lane], state[_DONE, lane] = k, 1.0
-        elif high <= _SMALLEST_K or low >= _largest_k(state[_OMEGA, lane], ocean_pull):
-            state[_DONE, lane] = 1.0
-        elif math.isfinite(state[_ESTIMATE, lane]):
-            # Near a root, bᵀA⁻¹b has a simple pole in k² whose residue is known from b's scale.
-            root = math.sqrt(k * k - 2 * state[_LAST, lane] / state[_ENERGY, lane])
-            _accept(state, lane, root, tolerance)
-        settled &= state[_DONE, lane] > 0
-    return settled
-
-
-@jit_leaf
-def _aim(state: Floats, ocean_pull: float, tolerance: float) -> bool:
-    """Estimate each root from its new vector, and pick the next trial. True if none is needed."""
-    settled = True
-    for lane in range(WIDTH):
-        k, slope = state[_TRIAL, lane], state[_SLOPE, lane]
-        state[_SCALE, lane], state[_STIR, lane] = 1 / math.sqrt(abs(slope)), 0.0
-        # Newton's step in k², in which the energy is nearly linear.
-        estimate = math.sqrt(k * k - 2 * k * state[_ENERGY, lane] / slope)
-        if not math.isfinite(slope):
-            state[_DONE, lane] = 1.0
-        _accept(state, lane, estimate, tolerance)
-        if state[_DONE, lane]:
-            continue
-        settled, state[_LAST, lane] = False, k
-        low, high = state[_LOW, lane], state[_HIGH, lane]
-        surplus = state[_COUNT, lane] - state[_OVERTONE, lane]
-        step = abs(estimate / k - 1)
-        if 0 <= surplus <= 1 and step < 0.5 and _in_bracket(state, lane, estimate):
-            # Aim a little past the root, so that the count closes the bracket on it.
-            past = k * (min(0.15, 30 * step) * step + 10 * _ROUNDING)
-            trial = estimate + past if surplus else estimate - past
-            if not low < trial < high:
-                trial = estimate if low < estimate < high else (low + high) / 2
-        else:
-            # The vector is turning into another mode: stir it, and bisect.
-            state[_STIR, lane], state[_ESTIMATE, lane] = 1 / math.sqrt(k), np.nan
-            stride = 1 + state[_STRIDE, lane]
-            state[_STRIDE, lane] = min(2 * state[_STRIDE, lane], 1.0)
-            trial = math.sqrt(low * high)
-            if not 0 < trial < np.inf:
-                trial = k * stride if surplus > 0 else k / stride
-        state[_TRIAL, lane] = min(
-            max(trial, _SMALLEST_K), _largest_k(state[_OMEGA, lane], ocean_pull)
-        )
-    return settled
+    fill_coefficients(work.pencil.fluids, state, 1 + step, work.slopes)
+    fill_coefficients(work.pencil.fluids, state, 1 - step, work.table)
+    per_width = 1.0 / (2 * step * load(state, TRIAL))
+    for row in range(len(work.table)):
+        store(work.slopes, row, (load(work.slopes, row) - load(work.table, row)) * per_width)
 
 
 @jit_leaf
@@ -310,8 +266,9 @@ def _potential_source(
     elements: Elements,
     properties: Floats,
     pencil: Pencil,
-    poisson: Pencil,
-    scratch: _Scratch,
+    potential: Work,
+    state: Floats,
+    stretch: Floats,
     vector: Floats,
     rows: int,
 ) -> None:
@@ -319,9 +276,8 @@ def _potential_source(
 
     Self-gravitation shifts k by 4πG bᵀS⁻¹b / (∂E/∂k), to first order in a term below 1e-3.
     """
-    state, source, stretch = scratch.state, scratch.reduced, scratch.stretch
-    for row in range(poisson.first_column.size):
-        store(source, row, lanes(0.0))
+    poisson, source, vertical = potential.pencil, potential.reduced, potential.factors
+    store(source, 0, lanes(0.0))
     for element in range(elements.solid[0], elements.solid[1]):
         start = elements.first_point[element]
         if poisson.point_row[start] >= rows:
@@ -332,8 +288,15 @@ def _potential_source(
             point = start + q
             mass = elements.weight_km[point] * properties[DENSITY, point]
             mass *= RADIUS_KM - elements.depth_km[point]
-            vertical = mass * load(vector, pencil.point_row[point])
-            horizontal = mass * load(vector, pencil.point_row[point] + 1) * load(state, _TRIAL)
-            store(source, first_row + q, load(source, first_row + q) + horizontal)
-            for i in range(nodes):
-                store(source, first_row + i, load(source, first_row + i) + stretch[i, q] * vertical)
+            store(vertical, q, mass * load(vector, pencil.point_row[point]))
+            horizontal = mass * load(vector, pencil.point_row[point] + 1) * load(state, TRIAL)
+            store(
+                source,
+                first_row + q,
+                horizontal + load(source, first_row) if q == 0 else horizontal,
+            )
+        for i in range(nodes):
+            total = load(source, first_row + i)
+            for q in range(nodes):
+                total += stretch[q, i] * load(vertical, q)
+            store(source, first_row + i, total)

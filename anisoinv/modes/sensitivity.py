@@ -5,8 +5,8 @@ import numpy as np
 from anisoinv.arrays import Floats, Integers
 from anisoinv.earth.model import RADIUS_KM
 from anisoinv.jit import jit
-from anisoinv.modes.lanes import WIDTH, lanes, load, store
-from anisoinv.modes.lobatto import MAX_DEGREE
+from anisoinv.modes.lanes import WIDTH, lanes, load
+from anisoinv.modes.lobatto import NODE_ROOM
 from anisoinv.modes.material import (
     BULK_LOSS,
     DENSITY,
@@ -22,6 +22,7 @@ from anisoinv.modes.material import (
 from anisoinv.modes.mesh import Elements
 from anisoinv.modes.pencil import dispersion_rates, fill_stretch
 from anisoinv.modes.roots import Packs, Roots
+from anisoinv.simd import store
 
 
 class Eigenfunctions:
@@ -145,7 +146,7 @@ class Eigenfunctions:
 def _fields(elements: Elements, point_row: Integers, rayleigh: bool, vectors: Floats) -> Floats:
     """U (or P), its r d/dr, V (or W) and its r d/dr, shaped (4, pack, point, lane)."""
     fields = np.zeros((4, vectors.shape[0], point_row.size, WIDTH))
-    stretch = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1))
+    stretch = np.empty((NODE_ROOM, NODE_ROOM))
     for element in range(elements.region.size):
         start, nodes = elements.first_point[element], fill_stretch(elements, element, stretch)
         solid = elements.solid[0] <= element < elements.solid[1]
@@ -156,7 +157,7 @@ def _fields(elements: Elements, point_row: Integers, rayleigh: bool, vectors: Fl
                 for q in range(nodes):
                     slope = lanes(0.0)
                     for i in range(nodes):
-                        slope += stretch[i, q] * load(vector, point_row[start + i] + offset)
+                        slope += stretch[q, i] * load(vector, point_row[start + i] + offset)
                     value = load(vector, point_row[start + q] + offset)
                     store(fields[2 * component, pack], start + q, value)
                     store(fields[2 * component + 1, pack], start + q, slope)

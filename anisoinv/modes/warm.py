@@ -1,5 +1,6 @@
 """Re-solve perturbations of one model quickly, for the samplers."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Mapping
 from itertools import pairwise
@@ -20,6 +21,7 @@ from anisoinv.modes.resolve import Reference, resolve, resolve_velocities, with_
 from anisoinv.modes.roots import Roots
 from anisoinv.modes.sensitivity import Eigenfunctions
 from anisoinv.modes.solve import eigenfunctions, kernels
+from anisoinv.simd import aligned_zeros
 
 _MESH_TOLERANCE = 2e-4
 _GROUP_MESH_TOLERANCE = 3e-5
@@ -123,7 +125,7 @@ class WarmSolver:
         velocity = self._solution.batch.velocity(
             [resolve_velocities(wave, mesh.elements, mesh.shift_km, solid) for wave in self._waves]
         )
-        if not np.isnan(velocity.sum()):
+        if not math.isnan(velocity.sum()):
             return velocity
         try:
             cold = solve_cold(self._model(mesh, solid), self.modes)
@@ -203,6 +205,12 @@ def _absolute(velocity: Floats, by_property: Floats, by_boundary: Floats) -> Lin
     )
 
 
+def _as_float32(values: Floats) -> Floats:
+    rounded = aligned_zeros(values.shape, np.float32)
+    rounded[:] = values
+    return rounded
+
+
 def _loads_per_km(elements: Elements, roots: Roots) -> Floats:
     """The forces that excite each mode, spread over the points that share a node."""
     row, (first, last) = roots.pencil.point_row, elements.solid
@@ -210,6 +218,7 @@ def _loads_per_km(elements: Elements, roots: Roots) -> Floats:
     solid[elements.first_point[first] : elements.first_point[last]] = True
     length_km = np.bincount(row, elements.weight_km * solid)[row]
     forces = np.take(roots.forces, np.column_stack([row, row + 1]), axis=1, mode="clip")
+    forces /= np.abs(forces).max(axis=(1, 2), keepdims=True)
     return forces / np.where(solid, length_km, np.inf)[:, None, None]
 
 
@@ -221,8 +230,8 @@ def _references(solution: Solution, regions: int) -> list[Reference]:
             elements.depth_km,
             np.repeat(elements.region, np.diff(elements.first_point)),
             roots.k,
-            _loads_per_km(elements, roots),
-            np.ascontiguousarray(wave.by_property().transpose(3, 2, 0, 1)),
+            _as_float32(_loads_per_km(elements, roots)),
+            _as_float32(wave.by_property().transpose(0, 3, 2, 1)),
             np.ascontiguousarray(wave.by_boundary(regions).swapaxes(1, 2)),
             demand.slowest_km_s[mode],
             demand.softening,

@@ -32,7 +32,7 @@ def visser_change(rng, scale=1.0):
 
 @pytest.fixture(scope="module")
 def warm():
-    return WarmSolver(prem(), MODES, VISSER_KNOTS_KM)
+    return WarmSolver(prem(), MODES, VISSER_KNOTS_KM[[0, -1]])
 
 
 @pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.validate)])

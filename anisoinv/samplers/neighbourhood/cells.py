@@ -16,29 +16,21 @@ from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit_inline, jit_leaf
 from anisoinv.samplers.neighbourhood.index import (
     ROUNDING,
+    WIDTH,
     Index,
     aligned_rows,
     box_gap,
     extend,
     group_count,
     leaves_in_ball,
+    load,
     look_from,
     partition,
+    prefetch,
+    spread,
     squared_distance,
 )
-from anisoinv.samplers.neighbourhood.lanes import (
-    WIDTH,
-    below,
-    first_lane,
-    larger,
-    largest,
-    load,
-    prefetch,
-    smaller,
-    smallest,
-    spread,
-    store,
-)
+from anisoinv.simd import below, first_lane, larger, largest, smaller, smallest, store
 
 _LONGEST_LIST = 768
 _LIST_SHARE = 40  # A list holds one model in this many: a small ensemble is quick to check.

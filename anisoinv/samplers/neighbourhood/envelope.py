@@ -18,21 +18,16 @@ from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit_inline
 from anisoinv.samplers.neighbourhood.index import (
     ROUNDING,
+    WIDTH,
     Index,
     aligned_rows,
     box_gap,
-    squared_distance,
-)
-from anisoinv.samplers.neighbourhood.lanes import (
-    WIDTH,
-    below,
-    first_lane,
-    larger,
     load,
     prefetch,
     spread,
-    store,
+    squared_distance,
 )
+from anisoinv.simd import below, first_lane, larger, store
 
 _CLOSE = 0.15  # Boxes this near the line, in squared distances to the node, are opened first.
 _MOST_WEAR = 100  # The sum, in the same unit, of what has been added to h before it is renewed.

@@ -11,16 +11,20 @@ import numpy as np
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit_inline, jit_leaf
-from anisoinv.samplers.neighbourhood.lanes import (
-    WIDTH,
+from anisoinv.simd import (
+    aligned_zeros,
     below,
     larger,
     largest,
-    load,
+    loader,
+    prefetcher,
     smaller,
     smallest,
-    spread,
+    spreader,
 )
+
+WIDTH = 32
+load, prefetch, spread = loader(WIDTH), prefetcher(WIDTH), spreader(np.float32, WIDTH)
 
 GROUP = WIDTH * WIDTH
 ROUNDING = 1e-6  # A bound on the relative error of a distance worked out in float32.
@@ -56,11 +60,8 @@ def empty_index(models: int, axes: int) -> Index:
 
 
 def aligned_rows(*shape: int) -> Floats:
-    """Zeros (*shape, lane), placed so that no load straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH
-    memory = np.zeros(size + 16, np.float32)
-    start = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[start : start + size].reshape(*shape, WIDTH)
+    """Zeros (*shape, lane)."""
+    return aligned_zeros((*shape, WIDTH), np.float32)
 
 
 def to_cube(models: Floats, lower: Floats, upper: Floats) -> Floats:
