@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from anisoinv.arrays import Floats
 from anisoinv.errors import InputError
+from anisoinv.jit import jit
 
 
 class SplineBasis:
@@ -32,12 +33,9 @@ class SplineBasis:
         A depth that lies on a jump takes the side on which its ``centre_km`` lies.
         """
         depth = np.asarray(depth_km, float)
-        side = depth if centre_km is None else np.asarray(centre_km)
-        inside = (side >= self.knots_km[0]) & (side <= self.knots_km[-1])
-        interval = np.searchsorted(self.knots_km[1:-1], depth)
-        z = depth - self.knots_km[interval]
-        powers = np.array([z * z * z, z * z, z, np.ones_like(z)]) * inside
-        return np.einsum("p...,...pf->...f", powers, self._cubics[interval])
+        side = depth if centre_km is None else np.asarray(centre_km, float)
+        values = _evaluate(self.knots_km, self._cubics, depth.flatten(), side.flatten())
+        return values.reshape(*depth.shape, self.size)
 
 
 class LayerBasis:
@@ -85,11 +83,27 @@ def voronoi_profile(nuclei_km: ArrayLike, values: ArrayLike, depth_km: ArrayLike
     return np.take_along_axis(np.take_along_axis(np.asarray(values), order, -1), layer, -1)
 
 
+@jit
+def _evaluate(knots_km: Floats, cubics: Floats, depth_km: Floats, side_km: Floats) -> Floats:
+    values = np.zeros((depth_km.size, knots_km.size))
+    for point, depth in enumerate(depth_km):
+        if knots_km[0] <= side_km[point] <= knots_km[-1]:
+            interval = 0
+            while interval < len(cubics) - 1 and knots_km[interval + 1] < depth:
+                interval += 1
+            z, cubic = depth - knots_km[interval], cubics[interval]
+            for i in range(knots_km.size):
+                values[point, i] = cubic[0, i] + z * (
+                    cubic[1, i] + z * (cubic[2, i] + z * cubic[3, i])
+                )
+    return values
+
+
 @lru_cache(maxsize=8)
 def _natural_cubics(knots_km: tuple[float, ...]) -> Floats:
-    """Coefficients of falling powers of the depth below each knot: (interval, 4, function)."""
+    """Coefficients of rising powers of the depth below each knot: (interval, 4, function)."""
     splines = CubicSpline(knots_km, np.eye(len(knots_km)), bc_type="natural")
-    return np.ascontiguousarray(splines.c.swapaxes(0, 1))
+    return np.ascontiguousarray(splines.c[::-1].swapaxes(0, 1))
 
 
 def _increasing(depth_km: ArrayLike, name: str) -> Floats:

@@ -1,8 +1,6 @@
 """Re-solve perturbations of one model quickly, for the samplers."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -94,26 +92,17 @@ class WarmSolver:
         self.mesh = Mesh(solution.design.elements, boundaries, np.zeros(boundaries.size))
         self._waves = _references(solution, boundaries.size)
 
-    def remesh(
-        self, interfaces_km: ArrayLike = (), moved_km: Mapping[float, float] | None = None
-    ) -> Mesh:
-        """A mesh with further edges, or with discontinuities moved from one depth to another.
+    def remesh(self, interfaces_km: ArrayLike = (), boundaries_km: Floats | None = None) -> Mesh:
+        """A mesh with further edges, or with new depths for those in ``mesh.boundaries_km``.
 
         The material on either side of a moved discontinuity is continued to its new depth.
         """
-        old = self.mesh.boundaries_km
-        new = old
-        if moved_km:
-            before, after = old.tolist(), old.tolist()
-            for source, target in moved_km.items():
-                index = bisect_left(before, source - 1e-6)
-                if index == len(before) or before[index] > source + 1e-6:
-                    raise InputError(f"only discontinuities can move: they are at {before} km")
-                after[index] = target
-            if sorted(after) != after:
-                raise InputError("moved discontinuities must stay in their order")
-            new = np.array(after)
-        design, interfaces = self._solution.design, np.sort(np.asarray(interfaces_km, float))
+        old, design = self.mesh.boundaries_km, self._solution.design
+        new = old if boundaries_km is None else boundaries_km
+        if new.shape != old.shape or (new[1:] < new[:-1]).any():
+            raise InputError(f"the discontinuities at {old} km may move, but must keep their order")
+        interfaces = np.array(interfaces_km, float)
+        interfaces.sort()
         elements = recut(
             self._solution.material, design.elements, design.longest_km, new, interfaces
         )

@@ -64,7 +64,7 @@ def test_moved_sea_floor_and_moho_at_short_periods(water_km, moho_km):
     warm = WarmSolver(
         ocean(5, 12), Modes([["rayleigh"], ["love"]], [1, 0, 0, 0, 0], [6, 10, 14, 20, 90])
     )
-    mesh = warm.remesh(moved_km={5: water_km, 12: moho_km})
+    mesh = warm.remesh(boundaries_km=np.r_[0, water_km, 7, moho_km, warm.mesh.boundaries_km[4:]])
     change = spline_change(np.zeros((2, 11)))
     assert error_of(warm, mesh, change, [], ocean(water_km, moho_km)) < 1e-4
 
@@ -117,7 +117,23 @@ def test_an_unphysical_model_gives_nan(warm, value):
     assert np.isnan(warm.linearise(warm.mesh, properties).velocity).all()
 
 
-@pytest.mark.parametrize("moved", [{50.0: 55.0}, {24.4: 10.0}])
-def test_only_discontinuities_move_and_they_keep_their_order(warm, moved):
-    with pytest.raises(InputError, match="discontinuities"):
-        warm.remesh(moved_km=moved)
+def test_discontinuities_keep_their_number_and_their_order(warm):
+    for moved in (warm.mesh.boundaries_km[1:], warm.mesh.boundaries_km[::-1].copy()):
+        with pytest.raises(InputError, match="discontinuities"):
+            warm.remesh(boundaries_km=moved)
+
+
+def test_a_root_on_the_first_trial_is_not_lost_to_float32(warm):
+    """In the reference itself, rounding decides on which side of the root that trial counts."""
+    exact = warm.linearise(warm.mesh, warm.mesh.properties).velocity
+    np.testing.assert_allclose(warm.solve(warm.mesh, warm.mesh.properties), exact, rtol=1e-7)
+
+
+@pytest.mark.parametrize("thinnest_km", [1e-3, 0.1, 1.0])
+def test_thin_layers_cost_no_digits(thinnest_km):
+    crust = [4, thinnest_km, 6], [1.5, 5, 6.9], [0, 2.7, 3.9], [1.03, 2.6, 3]
+    warm, rng = WarmSolver(on_prem(0, *crust), MODES, [1500]), np.random.default_rng(5)
+    for mesh in (warm.mesh, warm.remesh([300, 300 + thinnest_km])):
+        properties = properties_of(mesh, visser_change(rng, 0.3))
+        exact = warm.linearise(mesh, properties).velocity
+        np.testing.assert_allclose(warm.solve(mesh, properties), exact, rtol=5e-6)

@@ -8,6 +8,7 @@ from anisoinv.archive.schema import SAMPLE_AXES, Result, Variable
 from anisoinv.arrays import Floats
 from anisoinv.earth.basis import Basis
 from anisoinv.earth.model import EarthModel
+from anisoinv.errors import InputError
 from anisoinv.modes.warm import Mesh, WarmSolver
 from anisoinv.studies.depth import basis_variables, field_variables
 from anisoinv.studies.radial.config import RadialConfig
@@ -56,9 +57,10 @@ class MovingCrust:
             return self._solver.mesh
         old = self._solver.mesh.boundaries_km
         new = old + self.stretch @ (depths_km - self.depths_km)
-        if (new[1:] < new[:-1]).any():  # `svd` may step outside the prior
+        try:
+            return self._solver.remesh(boundaries_km=new)
+        except InputError:  # `svd` may step outside the prior
             return None
-        return self._solver.remesh(moved_km=dict(zip(old.tolist(), new.tolist(), strict=True)))
 
 
 class Perturbed(ABC):
