@@ -32,6 +32,7 @@ from anisoinv.samplers.neighbourhood.index import (
 )
 from anisoinv.simd import below, first_lane, larger, largest, smaller, smallest, store
 
+_BATCH = 128
 _LONGEST_LIST = 768
 _LIST_SHARE = 40  # A list holds one model in this many: a small ensemble is quick to check.
 _LIST_BYTES = 64e6  # For all the lists together, unless they would be too short to be of use.
@@ -50,12 +51,15 @@ class Lists(NamedTuple):
     slack: Floats  # (block, lane): room for the distances to the walls
     found: Integers  # (model,): room for the models in a ball
     path: Floats  # (start or end, axis): room for a walk, relative to the node
+    steps: Floats  # (2, axis): room for twice its start and twice its steps, in float32
+    batch: Floats  # (axis + 1, model): room for some new models, and their distances from a node
 
 
 def empty_lists(slots: int, models: int, axes: int) -> Lists:
     """Lists for ``slots`` cells of an ensemble that will grow to ``models``."""
     affordable = _LIST_BYTES / (8 * slots * (axes + 1))
     longest = int(max(min(16 * 1.45 ** min(axes, 50), _LONGEST_LIST, affordable), 8 * axes))
+    longest = min(longest, 8 * axes + models // _LIST_SHARE)
     blocks = 2 * longest // WIDTH + 2
     return Lists(
         np.full(slots, -1),
@@ -68,6 +72,8 @@ def empty_lists(slots: int, models: int, axes: int) -> Lists:
         aligned_rows(blocks),
         np.zeros(models, np.int32),
         np.zeros((2, axes)),
+        np.zeros((2, axes), np.float32),
+        np.zeros((axes + 1, _BATCH)),
     )
 
 
@@ -103,14 +109,30 @@ def admit(index: Index, lists: Lists, models: Integers) -> None:
     for place in range(models.size):
         index.members[index.size[0] + place] = models[place]
     extend(index, models.size)
+    for first in range(0, models.size, _BATCH):
+        _append_near(index, lists, models[first : first + _BATCH])
+
+
+@jit_inline
+def _append_near(index: Index, lists: Lists, models: Integers) -> None:
+    """Put a few new models on the lists within whose radius they lie."""
+    points, batch, squared = index.points, lists.batch, lists.batch[-1]
+    for place, model in enumerate(models):
+        for axis in range(points.shape[1]):
+            batch[axis, place] = points[model, axis]
     for slot in range(lists.cells.size):
-        node, limit = index.points[lists.cells[slot]], lists.radii[slot] ** 2
-        for model in models:
-            if squared_distance(index.points, model, node) < limit:
+        squared[: models.size] = 0.0
+        for axis in range(points.shape[1]):
+            node, values = points[lists.cells[slot], axis], batch[axis]
+            for place in range(models.size):
+                squared[place] += (values[place] - node) ** 2
+        limit = lists.radii[slot] ** 2
+        for place, model in enumerate(models):
+            if squared[place] < limit:
                 if _is_full(index, lists, slot):
                     lists.radii[slot] = 0.0
                     break
-                _append(index.points, lists, slot, model)
+                _append(points, lists, slot, model)
 
 
 @jit_leaf
@@ -148,7 +170,7 @@ def _sweep(index: Index, lists: Lists, slot: int, rng: np.random.Generator) -> N
             furthest = max(furthest, squared)
         if 4 * furthest <= lists.radii[slot] ** 2:
             return
-        axis, model = _first_crossing(index, node, lists.path, np.sqrt(furthest))
+        axis, model = _first_crossing(index, node, lists.path, lists.steps, np.sqrt(furthest))
         if axis < node.size:
             _append(index.points, lists, slot, model)
 
@@ -261,29 +283,31 @@ def _in_ball(index: Index, centre: Floats, radius: float, found: Integers) -> in
 
 
 @jit_leaf
-def _first_crossing(index: Index, node: Floats, path: Floats, reach: float) -> tuple[int, int]:
+def _first_crossing(
+    index: Index, node: Floats, path: Floats, steps: Floats, reach: float
+) -> tuple[int, int]:
     """The first step of a walk that leaves the cell, and a model whose wall it crosses.
 
     ``reach`` is how far from the node the walk goes. If it stays inside, the step is the one
     after the last.
     """
     first, culprit = node.size, -1
+    for axis in range(node.size):
+        steps[0, axis], steps[1, axis] = 2 * path[0, axis], 2 * (path[1, axis] - path[0, axis])
     for group in range(group_count(index)):
         error = ROUNDING * (look_from(index, group, node) + 2 * reach)
         twigs = _leaves_along(index, group, path, error * (8 * reach + error))
         while twigs:
             leaf = group * WIDTH + first_lane(twigs)
             twigs &= twigs - 1
-            slack = spread(0.0)
+            # Twice the slack at the start, and twice the most of it that the walk uses up.
+            slack = used = most = spread(0.0)
             for axis in range(node.size):
                 offset = load(index.leaves, (leaf, axis)) - index.shift[axis]
-                slack += offset * (offset * 0.5 - path[0, axis])
-            least = slack
-            for axis in range(first):
-                offset = load(index.leaves, (leaf, axis)) - index.shift[axis]
-                slack -= offset * (path[1, axis] - path[0, axis])
-                least = smaller(slack, least)
-            lanes = below(least, error * (4 * reach + error))
+                slack += offset * (offset - steps[0, axis])
+                used += offset * steps[1, axis]
+                most = larger(used, most)
+            lanes = below(slack - most, 2 * error * (4 * reach + error))
             while lanes:
                 model = index.members[leaf * WIDTH + first_lane(lanes)]
                 lanes &= lanes - 1

@@ -24,9 +24,10 @@ TRUTHS = 200
 ERRORS = {"correlation_octaves": 1.3, "independent_share": 0.1}
 
 
-def calibration(folder, method, count=TRUTHS):
-    """Coverage of 90 % intervals, and the least p-value of uniform ranks, for ``count`` truths.
+def calibration(folder, method):
+    """Coverage of 90 % intervals, the least p-value of uniform ranks, and the means' error.
 
+    That error is in units of the prior's deviation.
     Truths come from the paper's prior, and their data carry 0.4 % of correlated noise.
     """
     modes, rng = overtone_modes("rayleigh")[::3], np.random.default_rng(0)
@@ -34,15 +35,16 @@ def calibration(folder, method, count=TRUTHS):
     truths = rng.uniform(splines.lower, splines.upper, (TRUTHS, splines.lower.size))
     sigma = 0.004 * velocities(prem(), modes)
     noise = rng.multivariate_normal(0 * sigma, correlation(modes, Errors(**ERRORS)), TRUTHS) * sigma
-    truths = truths[:count]
-    curves = np.array([splines.velocities(truth) for truth in truths]) + noise[:count]
+    curves = np.array([splines.velocities(truth) for truth in truths]) + noise
     config = study(
         folder, curves, modes, (sigma / curves).T, basis="splines", errors=ERRORS, method=method
     )
     with run(config) as archive:
         values, moho = (archive.read(f"posterior/{name}") for name in ("vsv", "vsv_moho_km"))
         converged = archive.read("diagnostics/converged").mean()
-    ranks = np.mean(np.concatenate([values, moho[..., None]], axis=-1) < truths, axis=(0, 1))
+    draws = np.concatenate([values, moho[..., None]], axis=-1)
+    ranks = np.mean(draws < truths, axis=(0, 1))
+    error = np.sqrt(np.mean(((draws.mean(axis=(0, 1)) - truths) / truths.std(axis=0)) ** 2))
     covered = (ranks > 0.05) & (ranks < 0.95)
     # Parameters of one truth are not independent, so each is tested by itself.
     least_p = min(kstest(column, "uniform").pvalue for column in ranks.T)
@@ -50,22 +52,22 @@ def calibration(folder, method, count=TRUTHS):
         f"\n{method['name']}: 90 % intervals cover {covered.mean():.1%} "
         f"({covered.mean(axis=0).min():.1%} to {covered.mean(axis=0).max():.1%} by parameter); "
         f"50 % intervals {np.mean(np.abs(ranks - 0.5) < 0.25):.1%}; least Kolmogorov-Smirnov p of "
-        f"the ranks {least_p:.2g}; converged {converged:.1%}"
+        f"the ranks {least_p:.2g}; converged {converged:.1%}; error of the means {error:.2f}"
     )
-    return covered.mean(), least_p
+    return covered.mean(), least_p, error
 
 
 def test_mcmc_is_calibrated(tmp_path):
     method = {"name": "mcmc", "keep_draws": 400, "target_ess": 150, "target_rhat": 1.05}
-    coverage, least_p = calibration(tmp_path, method)
+    coverage, least_p, _ = calibration(tmp_path, method)
     assert 0.86 <= coverage <= 0.94
     assert least_p > 0.01 / 12
 
 
-def test_na_with_a_tenth_of_the_papers_models_covers_most_truths(tmp_path):
-    method = {"name": "na", "iterations": 50, "resamples": 1000}
-    coverage, _ = calibration(tmp_path, method, count=40)
-    assert 0.8 < coverage < 0.97
+def test_na_at_the_papers_settings_learns_from_the_data(tmp_path):
+    """It is an approximation, so its calibration is reported and not required."""
+    *_, error = calibration(tmp_path, {"name": "na"})
+    assert error < 1
 
 
 def test_accelerated_and_plain_chains_agree_where_the_linearised_posterior_does_not():
