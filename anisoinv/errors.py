@@ -1,5 +1,8 @@
 """The errors that anisoinv raises on purpose."""
 
+import difflib
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """A file, key or value cannot be used. The message names it and gives the remedy."""
@@ -7,3 +10,11 @@ class InputError(ValueError):
 
 class ModeError(InputError):
     """A model has no such mode, or none that the solver can vouch for."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """``did you mean ...?`` with the choice nearest to a mistyped word; empty if none is near."""
+    choices = list(choices)
+    near = difflib.get_close_matches(word, choices, n=1)
+    near = near or [choice for choice in choices if choice.startswith(f"{word}_")]
+    return f"did you mean {near[0]}?" if near else ""

@@ -86,11 +86,9 @@ def _holds_rows(array: Any, row: Any) -> bool:
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any, vector: _Vector) -> Any:
     """Of a row: a tuple indexes all axes but the last, and one number counts through them all."""
-    array, pointer = (
-        context.make_array(kinds[0])(context, builder, values[0]),
-        vector.llvm.as_pointer(),
-    )
-    if not isinstance(kinds[1], types.BaseTuple):
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    pointer = vector.llvm.as_pointer()
+    if isinstance(kinds[1], types.Integer):
         row = context.cast(builder, values[1], kinds[1], types.intp)
         return builder.gep(builder.bitcast(array.data, pointer), [row])
     indices = [

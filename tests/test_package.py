@@ -12,7 +12,7 @@ import anisoinv
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors", "arrays", "jit", "jit_cache", "simd", "extras"},
+    {"errors", "arrays", "constants", "jit", "jit_cache", "simd", "extras"},
     {"sphere", "earth", "samplers"},
     {"modes"},
     {"formats", "archive"},

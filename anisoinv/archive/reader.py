@@ -1,6 +1,5 @@
 """Reading an archive, finished or not."""
 
-import difflib
 import hashlib
 import json
 import logging
@@ -20,7 +19,7 @@ from anisoinv.archive.parts import Parts, part_files
 from anisoinv.archive.schema import Outcomes, Status, work_folder
 from anisoinv.archive.writer import rewrite_archive
 from anisoinv.arrays import Booleans
-from anisoinv.errors import InputError
+from anisoinv.errors import InputError, suggestion
 
 log = logging.getLogger(__name__)
 
@@ -209,8 +208,7 @@ class Archive:
                 raise ValueError(f"{self.path} has been closed")
             dataset = self._root.get(name)
             if not isinstance(dataset, h5py.Dataset) or "axes" not in dataset.attrs:
-                near = difflib.get_close_matches(name, self._names, n=1)
-                hint = f"; did you mean {near[0]}?" if near else ""
+                hint = (near := suggestion(name, self._names)) and f"; {near}"
                 if not (self.status == Status.DONE).any():
                     hint = ", since none of its jobs is done"
                 raise InputError(f"{self.path} has no {name}{hint}")

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,7 @@ class _Column:
     long_name: str
     earlier: h5py.Dataset | None = None
     dataset: h5py.Dataset | None = None
+    block: NDArray[Any] | None = None  # used again and again, as fresh memory is slow to get
 
 
 class _Writer:
@@ -189,9 +191,12 @@ class _Writer:
     def _block(self, column: _Column, units: range) -> NDArray[Any]:
         """Units (and parts) come first, as they do in records, so that copies are quick."""
         lead = self._lead(column)
-        shape = self._shape(column, len(units))
-        rest = (length for axis, length in enumerate(shape) if axis not in lead)
-        block = np.full((*(shape[axis] for axis in lead), *rest), np.nan, column.dtype)
+        if column.block is None:
+            shape = self._shape(column, min(self.block_units, self.layout.size))
+            rest = (length for axis, length in enumerate(shape) if axis not in lead)
+            column.block = np.empty((*(shape[axis] for axis in lead), *rest), column.dtype)
+        block = column.block[: len(units)]
+        block.fill(np.nan)
         if column.earlier is not None:
             old = column.earlier[*[slice(None)] * lead[0], units.start : units.stop]
             np.moveaxis(block, range(len(lead)), lead)[*map(slice, old.shape)] = old
@@ -203,7 +208,9 @@ class _Writer:
 
     def _write_block(self, name: str, column: _Column, block: NDArray[Any], first: int) -> None:
         lead, step = self._lead(column), self._chunk_units(column)
-        filled = ~np.isnan(block).reshape(len(block), -1).all(axis=1)
+        rows = block.reshape(len(block), -1)
+        filled = ~np.isnan(rows[:, :1]).all(axis=1)  # which settles it for most
+        filled[~filled] = ~np.isnan(rows[~filled]).all(axis=1)
         if not filled.any():
             return
         if column.dataset is None:
@@ -212,11 +219,12 @@ class _Writer:
         values, before = np.moveaxis(block, range(len(lead)), lead), [slice(None)] * lead[0]
         # Chunk by chunk, HDF5 copies contiguous memory. The low-level calls cost less.
         target, corner = column.dataset.id.get_space(), [0] * block.ndim
+        space_of = cache(h5py.h5s.create_simple)
         for start in (np.unique(np.flatnonzero(filled) // step) * step).tolist():  # gaps stay empty
             chunk = np.ascontiguousarray(values[*before, start : start + step])
             corner[lead[0]] = first + start
             target.select_hyperslab(tuple(corner), chunk.shape)
-            column.dataset.id.write(h5py.h5s.create_simple(chunk.shape), target, chunk)
+            column.dataset.id.write(space_of(chunk.shape), target, chunk)
 
     def _chunk_units(self, column: _Column) -> int:
         units = _power_of_two(_CHUNK_BYTES / max(self._unit_bytes(column), 1))

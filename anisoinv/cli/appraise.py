@@ -1,15 +1,13 @@
 """``anisoinv appraise``."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from anisoinv.cli.options import RetryFailed
 from anisoinv.cli.run import JOBS_FAILED
 from anisoinv.cli.selection import option
-
-log = logging.getLogger(__name__)
 
 
 def appraise(
@@ -23,15 +21,17 @@ def appraise(
     ] = None,
     draws: Annotated[str | None, option("--draws", "KIND", "joint or marginal.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard OUTPUT first.")] = False,
+    retry_failed: RetryFailed = False,
 ) -> None:
     """Appraise stored NA ensembles again, without a new search, into a new archive.
 
     Like `run`, it resumes, and uses the ranks that mpirun or srun gives it.
     """
-    from anisoinv.archive.reader import Archive, count_failures
+    from anisoinv.archive.reader import Archive
     from anisoinv.posterior.fit import fit_text
     from anisoinv.runner.run import Options
     from anisoinv.runner.team import Team
+    from anisoinv.studies.driver import warn_of_failures
     from anisoinv.studies.reappraisal import reappraise_archive
 
     given = {"resamples": resamples, "keep_draws": keep_draws, "draws": draws}
@@ -39,15 +39,14 @@ def appraise(
         {key: value for key, value in given.items() if value is not None},
         Team.as_launched(),
     )
+    options = Options(overwrite=overwrite, retry_failed=retry_failed)
     with team.agree(lambda: Archive(archive)) as old:
-        reappraise_archive(old, output, settings, Options(overwrite=overwrite), team)
+        reappraise_archive(old, output, settings, options, team)
 
     def conclude() -> int:
         with Archive(output) as new:
             print(f"{fit_text(new)}\nArchive: {output}", flush=True)
-        if failures := count_failures(output):
-            log.warning(f"{failures} jobs failed: `anisoinv status {output}` says why")
-        return failures
+        return warn_of_failures(output)
 
     if team.lead(conclude):
         raise typer.Exit(JOBS_FAILED)

@@ -14,6 +14,9 @@ SetOption = Annotated[
         help="Change a key of the config, such as grid.spacing_deg=5. May be repeated.",
     ),
 ]
+RetryFailed = Annotated[
+    bool, typer.Option("--retry-failed", help="Run again the jobs that failed.")
+]
 
 
 def as_arguments(config: Path, overrides: list[str] | None) -> list[str]:

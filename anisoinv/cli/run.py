@@ -1,6 +1,5 @@
 """``init``, ``check``, ``run`` and ``status``."""
 
-import difflib
 import logging
 import shutil
 import sys
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from anisoinv.cli.options import ConfigArgument, SetOption, as_arguments
-from anisoinv.errors import InputError
+from anisoinv.cli.options import ConfigArgument, RetryFailed, SetOption, as_arguments
+from anisoinv.errors import InputError, suggestion
 from anisoinv.runner.launch import (
     become_mpirun,
     count_cores,
@@ -42,9 +41,8 @@ def init(
         return
     stem = name.removesuffix(".yaml")
     if stem not in shipped:
-        near = difflib.get_close_matches(stem, shipped, n=1)
-        hint = f"did you mean {near[0]}? " if near else ""
-        raise InputError(f"no config is named {name}; {hint}There are: {', '.join(shipped)}")
+        hint = suggestion(stem, shipped) or f"there are {', '.join(shipped)}"
+        raise InputError(f"no config is named {name}; {hint}")
     target = Path(shipped[stem].name)
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists; pass --overwrite to replace it")
@@ -126,9 +124,7 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Discard the archive and start again.")
     ] = False,
-    retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Run again the jobs that failed.")
-    ] = False,
+    retry_failed: RetryFailed = False,
     join: Annotated[
         bool,
         typer.Option(

@@ -1,6 +1,6 @@
 """Ways to describe a function of depth by a few numbers. All are zero outside their range."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,10 @@ class SplineBasis:
     def __init__(self, knots_km: ArrayLike) -> None:
         self.knots_km = _increasing(knots_km, "spline knots")
         self.size = self.knots_km.size
-        self._cubics = _natural_cubics(tuple(self.knots_km))
+
+    @cached_property
+    def _cubics(self) -> Floats:
+        return _natural_cubics(tuple(self.knots_km))
 
     @property
     def breaks_km(self) -> Floats:

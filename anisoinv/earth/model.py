@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
 
 from anisoinv.arrays import Floats, Integers
+from anisoinv.constants import RADIUS_KM
 from anisoinv.errors import InputError
 
-RADIUS_KM = 6371.0
 PROPERTIES = ("density", "A", "C", "F", "L", "N")
 KNOT_FIELDS = ("depth_km", "density", "vpv", "vph", "vsv", "vsh", "eta", "q_kappa", "q_mu")
 

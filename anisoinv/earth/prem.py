@@ -8,7 +8,8 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats
-from anisoinv.earth.model import RADIUS_KM, EarthModel, layer_knots
+from anisoinv.constants import RADIUS_KM
+from anisoinv.earth.model import EarthModel, layer_knots
 from anisoinv.errors import InputError
 
 Polynomial = tuple[float, ...]

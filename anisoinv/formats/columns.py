@@ -62,4 +62,6 @@ def _rows(columns: Mapping[str, NDArray], separator: str, gap: str, digits: int)
 
 
 def _quoted(word: str) -> str:
+    if re.match(r"[=+@-](?![\d.]*$)", word):  # a spreadsheet would run it as a formula
+        word = f"'{word}"
     return '"' + word.replace('"', '""') + '"' if re.search('[,"\n]', word) else word

@@ -1,12 +1,11 @@
 """Named data sets, and the files that a name, a folder or a glob stands for."""
 
-import difflib
 import glob
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from anisoinv.errors import InputError
+from anisoinv.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -131,8 +130,8 @@ def resolve(source: str | Path) -> list[Path]:
     if glob.has_magic(pattern):
         raise InputError(f"no file matches {path}")
     choices = [*DATASETS, *glob.glob("*", root_dir=folder)]  # noqa: PTH207
-    near = difflib.get_close_matches(Path(pattern).parts[0], choices, n=1)
-    raise InputError(f"{path}: no such file" + (f"; did you mean {near[0]}?" if near else ""))
+    hint = suggestion(Path(pattern).parts[0], choices)
+    raise InputError(f"{path}: no such file" + (hint and f"; {hint}"))
 
 
 def _matches(folder: Path, pattern: str) -> list[Path]:

@@ -1,6 +1,5 @@
 """The dispersion table: velocities and azimuthal terms by place and mode."""
 
-import gzip
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 
 from anisoinv.arrays import Booleans, Floats, Integers
 from anisoinv.errors import InputError
+from anisoinv.formats.columns import text_stream
 from anisoinv.formats.dispersion_rows import TERMS, Rows
 from anisoinv.modes.labels import KINDS, WAVES, Modes
 from anisoinv.sphere.geometry import place_name, wrap_longitude
@@ -114,16 +114,20 @@ def _where(files: Sequence[Rows], row: int) -> str:
 
 
 def write_dispersion_table(
-    path: Path, latitude: Floats, longitude: Floats, modes: Modes, columns: Mapping[str, Floats]
+    path: Path,
+    latitude: Floats,
+    longitude: Floats,
+    modes: Modes,
+    columns: Mapping[str, Floats],
+    compressed: bool = False,
 ) -> None:
-    """Write `columns`, each shaped (mode, point), as CSV; gzipped if the name ends in ``.gz``.
+    """Write `columns`, each shaped (mode, point), as CSV.
 
     NaN becomes an empty cell, and a row of nothing else is left out.
     """
     with_kind = bool(np.any(modes.kind != "phase"))
     names = ["latitude", "longitude", "wave", "overtone", "period_s", *["kind"] * with_kind]
-    opener = gzip.open if Path(path).suffix == ".gz" else open
-    with opener(path, "wt", encoding="utf-8", newline="") as file:
+    with text_stream(path, compressed) as file:
         file.write(",".join([*names, *columns]) + "\n")
         for mode in range(len(modes)):
             labels = [modes.wave[mode], modes.overtone[mode], f"{modes.period_s[mode]:.10g}"]

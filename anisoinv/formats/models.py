@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from anisoinv.arrays import Floats
-from anisoinv.earth.model import RADIUS_KM, EarthModel
+from anisoinv.constants import RADIUS_KM
+from anisoinv.earth.model import EarthModel
 from anisoinv.earth.prem import prem
 from anisoinv.errors import InputError
 from anisoinv.formats.table import Column, Table

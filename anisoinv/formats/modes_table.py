@@ -6,7 +6,7 @@ import numpy as np
 
 from anisoinv.formats.table import Column, Table
 from anisoinv.formats.text import Text
-from anisoinv.modes.labels import Modes
+from anisoinv.modes.labels import HIGHEST_OVERTONE, Modes
 
 WAVE_SPELLINGS = {
     **dict.fromkeys(["rayleigh", "r", "ray", "rayl"], "rayleigh"),
@@ -23,7 +23,6 @@ MODE_COLUMNS = {
     "kind": Column("velocity_type velocity_kind", words=True),
 }
 REQUIRED = ("wave", "overtone", "period_s")
-MOST_OVERTONES = 1000
 
 
 def read_modes(path: Path) -> Modes:
@@ -41,8 +40,8 @@ def modes_of_rows(table: Table, **known: str | float | None) -> Modes:
         labels["kind"] = table.choice("kind", KIND_SPELLINGS)
     if "overtone" in table:
         labels["overtone"] = overtone = table.numbers("overtone")
-        good = (overtone >= 0) & (overtone <= MOST_OVERTONES) & (overtone == overtone.round())
-        table.require(good, "overtone", f"must be a whole number from 0 to {MOST_OVERTONES}")
+        good = (overtone >= 0) & (overtone <= HIGHEST_OVERTONE) & (overtone == overtone.round())
+        table.require(good, "overtone", f"must be a whole number from 0 to {HIGHEST_OVERTONE}")
     if "period_s" in table:
         labels["period_s"] = table.numbers("period_s")
         table.require(labels["period_s"] > 0, "period_s", "must be positive")

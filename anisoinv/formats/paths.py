@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from anisoinv.arrays import Booleans, Floats
+from anisoinv.constants import RADIUS_KM
 from anisoinv.errors import InputError
 from anisoinv.formats.dispersion_rows import LARGEST_TYPICAL_FRACTION, RELATIVE_UNITS
 from anisoinv.formats.path_layouts import LAYOUTS, PathRows, layout_of
 from anisoinv.formats.text import Text, some_lines
 from anisoinv.modes.labels import Modes
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM, distance_deg, geocentric_latitude
+from anisoinv.sphere.geometry import distance_deg, geocentric_latitude
 
 _SPEED_UNITS = {"km/s": 1.0, "m/s": 1e-3}
 # A path is too short below 10 m. Within 0.1° of the antipode its course is not defined.
@@ -104,7 +105,7 @@ def read_paths(text: Text, hints: Hints | None = None) -> PathFile:
     sieve.keep(np.greater(rows.weight, 0), "whose weight is not positive")
 
     major = np.broadcast_to(np.equal(rows.orbit, 2), minor.shape)
-    length_km = EARTH_RADIUS_KM * np.radians(np.where(major, 360 - minor, minor))
+    length_km = RADIUS_KM * np.radians(np.where(major, 360 - minor, minor))
     with np.errstate(divide="ignore", invalid="ignore"):
         velocity, unit = _velocity(text, rows, hints, length_km, sieve)
         error = _error(text, rows, hints, unit, velocity, length_km, sieve.good)

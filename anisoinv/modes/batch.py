@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.earth.model import RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.modes.labels import WAVES, Modes
 from anisoinv.modes.lanes import WIDTH
 from anisoinv.modes.mesh import Elements

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Booleans, Floats, Integers
-from anisoinv.earth.model import RADIUS_KM, EarthModel
+from anisoinv.constants import RADIUS_KM
+from anisoinv.earth.model import EarthModel
 from anisoinv.errors import InputError, ModeError
 from anisoinv.modes.batch import Batch
 from anisoinv.modes.design import MAX_ELEMENTS, Demand, design_mesh, ray_velocities
-from anisoinv.modes.labels import Modes
+from anisoinv.modes.labels import HIGHEST_OVERTONE, Modes
 from anisoinv.modes.material import DENSITY, C, Material, material_of, region_edges_km
 from anisoinv.modes.mesh import Elements
 from anisoinv.modes.roots import Roots
@@ -19,11 +20,11 @@ from anisoinv.modes.roots import Roots
 STONELEY_SHARE = 0.15
 
 _PERIODS_S = (0.01, 1000.0)
-_HIGHEST_OVERTONE = 1000
 _FASTEST_KM_S = 100.0
 _ATTEMPTS = 10
 _LEAST_DECAY = 4.0
 _MIXED_SHARE = 0.03
+_SOFT_KM_S, _GRAVITY_KM_S2, _MOST_SAG = 1.0, 0.0098, 2.0
 _NO_SUCH_MODE = "the model has no such mode: ask for a shorter period"
 
 
@@ -74,7 +75,11 @@ def solve_cold(
         (modes.period_s < _PERIODS_S[0]) | (modes.period_s > _PERIODS_S[1]),
         "periods must lie between {:g} and {:g} s".format(*_PERIODS_S),
     )
-    search.refuse(modes.overtone > _HIGHEST_OVERTONE, f"overtones end at {_HIGHEST_OVERTONE}")
+    search.refuse(modes.overtone > HIGHEST_OVERTONE, f"overtones end at {HIGHEST_OVERTONE}")
+    search.refuse(
+        search.rayleigh & (_sag(model) > _MOST_SAG),
+        "the model's soft layers are too thick to bear their weight: give them a higher vs",
+    )
     velocity = search.locate()
     breaks = np.array(breaks_km, float, ndmin=1)
     for _ in range(_ATTEMPTS):
@@ -90,6 +95,13 @@ def solve_cold(
             break
     search.refuse(moved, "its velocity does not settle as the mesh is refined")
     return solution
+
+
+def _sag(model: EarthModel) -> float:
+    """∫ g/vs² dz over soft sediments. The count of branches needs rigidity to outweigh gravity."""
+    vs = (model.vsv[1:] + model.vsv[:-1]) / 2
+    soft = (vs > 0) & (vs < _SOFT_KM_S)
+    return _GRAVITY_KM_S2 * float(np.sum(np.diff(model.depth_km)[soft] / vs[soft] ** 2))
 
 
 class _Search:

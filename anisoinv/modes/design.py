@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats
-from anisoinv.earth.model import RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.jit import jit, jit_leaf
 from anisoinv.modes.lobatto import LOG_ERROR_CONSTANT, MAX_DEGREE, NODES
 from anisoinv.modes.material import DENSITY, C, L, Material, N, sample

@@ -10,6 +10,7 @@ from anisoinv.errors import InputError
 
 WAVES = ("rayleigh", "love")
 KINDS = ("phase", "group")
+HIGHEST_OVERTONE = 1000
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -60,13 +61,21 @@ class Modes:
         return self.period_s.size
 
     def __getitem__(self, index: int | slice | Integers | Booleans) -> "Modes":
-        return Modes(self.wave[index], self.overtone[index], self.period_s[index], self.kind[index])
+        chosen = object.__new__(Modes)  # these labels need no second check
+        for name, labels in vars(self).items():
+            object.__setattr__(chosen, name, np.ravel(labels[index]))
+        return chosen
 
     @property
     def branch(self) -> Integers:
         """A number for each mode, the same where wave, overtone and kind are."""
         code = 4 * self.overtone + 2 * (self.wave == "love") + (self.kind == "group")
         return np.unique(code, return_inverse=True)[1]
+
+    def branch_name(self, index: int) -> str:
+        """One mode's branch, for tables."""
+        group = " group" if self.kind[index] == "group" else ""
+        return f"{self.wave[index].title()} {self.overtone[index]}{group}"
 
     def name(self, index: int) -> str:
         """One mode in words, for messages."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.earth.model import RADIUS_KM, EarthModel
+from anisoinv.constants import RADIUS_KM
+from anisoinv.earth.model import EarthModel
 from anisoinv.errors import ModeError
 from anisoinv.jit import jit_leaf
 

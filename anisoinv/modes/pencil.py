@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.earth.model import RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.jit import jit, jit_inline, jit_leaf
 from anisoinv.modes.lanes import lanes, load
 from anisoinv.modes.lobatto import NODE_ROOM, SLOPES

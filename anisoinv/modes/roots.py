@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats
-from anisoinv.earth.model import RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.jit import jit, jit_inline, jit_leaf
 from anisoinv.modes.brackets import (
     ACTIVE,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from anisoinv.arrays import Floats, Integers
-from anisoinv.earth.model import RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.jit import jit
 from anisoinv.modes.lanes import WIDTH, lanes, load
 from anisoinv.modes.lobatto import NODE_ROOM

@@ -14,7 +14,7 @@ from anisoinv.errors import InputError
 from anisoinv.formats.columns import Columns
 from anisoinv.sphere.geometry import distance_deg, place_name
 from anisoinv.sphere.locator import Locator
-from anisoinv.studies.depth import archive_grid
+from anisoinv.studies.labels import archive_grid
 
 _ROWS_A_BLOCK = 8000
 

@@ -82,12 +82,8 @@ def _csv(posterior: Posterior, path: Path, levels: NDArray, compressed: bool) ->
         columns = {
             name: summary[name].T for term in TERMS.values() for name in term if name in summary
         }
-        # The writer goes by the name, which a draft does not have.
-        named = path.with_suffix(".gz") if compressed else path
-        write_dispersion_table(
-            named, grid.latitude, grid.longitude, posterior.modes[levels], columns
-        )
-        named.replace(path)
+        modes = posterior.modes[levels]
+        write_dispersion_table(path, grid.latitude, grid.longitude, modes, columns, compressed)
         return
     with text_stream(path, compressed) as stream:
         write_csv(

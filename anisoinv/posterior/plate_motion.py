@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anisoinv.arrays import Floats
+from anisoinv.constants import RADIUS_KM
 from anisoinv.errors import InputError
 from anisoinv.formats.datasets import resolve
 from anisoinv.formats.outlines import read_outlines
 from anisoinv.formats.plates import read_poles
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM, north_and_east, unit_vectors
+from anisoinv.sphere.geometry import north_and_east, unit_vectors
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ def plate_motion(
     if without_pole:
         log.warning(f"{poles} has no pole for {', '.join(without_pole)}: these plates are gaps")
     # Kilometres per million years are millimetres per year.
-    velocity = EARTH_RADIUS_KM * np.cross(rotation, unit_vectors(latitude, longitude))
+    velocity = RADIUS_KM * np.cross(rotation, unit_vectors(latitude, longitude))
     north, east = ((velocity * unit).sum(axis=-1) for unit in north_and_east(latitude, longitude))
     return PlateMotion(
         codes.astype(str), np.degrees(np.arctan2(east, north)) % 360, np.hypot(north, east)

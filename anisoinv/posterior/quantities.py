@@ -1,11 +1,10 @@
 """What each column of the results means: its name in words, its units, and how to show it."""
 
-import difflib
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from anisoinv.errors import InputError
+from anisoinv.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -164,7 +163,6 @@ def _statistic(base: Quantity, statistic: str) -> Quantity:
 def require_one_of(name: str, known: Collection[str], owner: object) -> str:
     """``name``, or an error that says what there is instead."""
     if name not in known:
-        near = difflib.get_close_matches(name, known, n=1)
-        hint = f" Did you mean {near[0]}?" if near else ""
-        raise InputError(f"{owner} has no quantity {name}.{hint} It has: {', '.join(known)}")
+        listed = f"{owner} has no quantity {name}. It has: {', '.join(known)}"
+        raise InputError(listed + ((hint := suggestion(name, known)) and f"; {hint}"))
     return name

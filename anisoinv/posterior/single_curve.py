@@ -41,8 +41,6 @@ def invert_curve(
     """
     from anisoinv.studies.driver import run  # Late, as it loads the solver.
 
-    if isinstance(overrides, str):
-        raise InputError(f"overrides is a list: write [{overrides!r}]")
     given = {str(name): np.asarray(columns[name]) for name in columns}
     output = Path(output).expanduser().absolute()
     table = output.with_name(output.name + ".data.csv")

@@ -11,6 +11,7 @@ from anisoinv.samplers.problem import LinearProblem, Problem
 _SETTLED = 0.05  # A step of fewer standard deviations than this ends the iteration.
 _FREE_RANK_STEPS = 3  # Later the rank is held, or a singular value near 1 could flip for ever.
 _HALVINGS = 20
+_MOST_MISS = 0.5  # By this share of a step's effect, or of the errors, its forecast may be off.
 
 
 @dataclass(frozen=True)
@@ -96,17 +97,23 @@ def truncated_svd(
         target = centre + scale * (right[:rank].T @ (left[:, :rank].T @ data / values[:rank]))
         step = target - model
         settled = linear or np.linalg.norm(np.append(jacobian @ step, step / scale)) < _SETTLED
-        model = np.asarray(target if linear else _solvable_step(problem, model, step), float)
+        if not linear:
+            # One step alone is the classical linear inversion, which is taken at its word.
+            trust = _MOST_MISS if iterations > 1 else np.inf
+            step *= _sound_share(problem, model, step, residuals, jacobian @ step, trust)
+        model = model + step
         if settled:
             break
     padded = np.concatenate([values, np.zeros(centre.size - values.size)])
     return SvdSolution(model, padded, rank, right.T, scale, bool(settled))
 
 
-def _solvable_step(problem: Problem, model: Floats, step: Floats) -> Floats:
-    """Go as much of ``step`` as leads to a model that can be solved."""
-    for halving in range(_HALVINGS):
-        trial = model + step / 2**halving
-        if np.isfinite(problem.residuals(trial)).all():
-            return trial
-    return model
+def _sound_share(
+    problem: Problem, model: Floats, step: Floats, residuals: Floats, effect: Floats, trust: float
+) -> float:
+    """As much of ``step`` as can be solved, and has about the ``effect`` that was forecast."""
+    for share in 0.5 ** np.arange(_HALVINGS):
+        miss = problem.residuals(model + share * step) - residuals - share * effect
+        if np.linalg.norm(miss) < trust * (share * np.linalg.norm(effect) + np.sqrt(effect.size)):
+            return share
+    return 0.0

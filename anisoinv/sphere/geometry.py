@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 from anisoinv.arrays import Floats
 
-EARTH_RADIUS_KM = 6371.0
 # The square of the polar over the equatorial radius.
 SQUARED_AXIS_RATIO = 0.993277
 

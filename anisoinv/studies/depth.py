@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from scipy.special import chdtri
 
-from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import SAMPLE_AXES, Layout, Result, Variable
 from anisoinv.arrays import Floats
 from anisoinv.earth.basis import Basis, SplineBasis
@@ -15,6 +14,7 @@ from anisoinv.modes.labels import Modes
 from anisoinv.sphere.grids import Grid
 from anisoinv.studies.config.base import StudyConfig
 from anisoinv.studies.covariance import whitener
+from anisoinv.studies.labels import label_variables
 
 NO_DATA = "no data"
 #: The name under which an azimuthal archive holds the radial study that gave its reference models.
@@ -44,32 +44,14 @@ def cell_layout(
     embedded: Mapping[str, Path] | None = None,
 ) -> Layout:
     """The layout of a file with a row for each cell, and the labels of its cells and modes."""
-    labels = {
-        "latitude": Variable(("cell",), grid.latitude, "degrees_north", "geographic latitude"),
-        "longitude": Variable(("cell",), grid.longitude, "degrees_east", "longitude"),
-        "area": Variable(("cell",), grid.area, "sr", "area of the cell"),
-        "wave": Variable(("mode",), modes.wave, "", "rayleigh or love"),
-        "overtone": Variable(("mode",), modes.overtone, "1", "overtone number"),
-        "period_s": Variable(("mode",), modes.period_s, "s", "period"),
-        "kind": Variable(("mode",), modes.kind, "", "phase or group velocity"),
-    }
     sizes = {"size_deg": grid.size_deg} | ({"spacing_deg": s} if (s := grid.spacing_deg) else {})
     return Layout(
         size=len(grid),
         parts=parts,
-        constants=labels | (constants or {}),
+        constants=label_variables(grid, "cell", modes) | (constants or {}),
         attributes={**sizes, **(attributes or {})},
         embedded=embedded or {},
     )
-
-
-def archive_grid(archive: Archive) -> Grid:
-    """The cells of an archive, or the nodes of its maps."""
-    latitude, longitude, area = map(archive.read, ("latitude", "longitude", "area"))
-    sizes = archive.attributes
-    spacing_deg, width_deg = sizes.get("spacing_deg"), float(np.degrees(np.sqrt(np.median(area))))
-    size_deg = sizes.get("size_deg", spacing_deg or width_deg)
-    return Grid(latitude, longitude, area, size_deg, spacing_deg)
 
 
 def output_depths(bottom_km: float) -> Result:

@@ -34,8 +34,6 @@ def run(config: ConfigSource, overrides: Sequence[str] = (), **options: bool) ->
 
 
 def read_config(config: ConfigSource, overrides: Sequence[str] = ()) -> StudyConfig:
-    if isinstance(overrides, str):
-        raise InputError(f"overrides is a list: write [{overrides!r}]")
     if isinstance(config, StudyConfig):
         if not overrides:
             return config

@@ -4,7 +4,6 @@ import numpy as np
 
 from anisoinv.archive.reader import Archive
 from anisoinv.arrays import Floats
-from anisoinv.modes.labels import Modes
 from anisoinv.sphere.geometry import place_name
 from anisoinv.studies.labels import archive_modes
 
@@ -46,7 +45,7 @@ def fit_summary(archive: Archive, names: tuple[str, ...], baseline: Floats | flo
     lines = [f"{'branch':18}{'modes':>6}{'χ²':>8}{'var. red. %':>13}"]
     used = sums[0] > 0
     rows = {
-        _branch_name(modes, int(np.argmax(chosen))): chosen
+        modes.branch_name(int(np.argmax(chosen))): chosen
         for chosen in (used & (modes.branch == branch) for branch in np.unique(modes.branch[used]))
     }
     for name, chosen in {
@@ -62,11 +61,6 @@ def fit_summary(archive: Archive, names: tuple[str, ...], baseline: Floats | flo
             f"These χ² take each error alone; with their correlation, χ² is {whitened:.2f}"
         )
     return "\n".join(lines + _warnings(archive))
-
-
-def _branch_name(modes: Modes, mode: int) -> str:
-    group = " group" if modes.kind[mode] == "group" else ""
-    return f"{modes.wave[mode].title()} {modes.overtone[mode]}{group}"
 
 
 def _warnings(archive: Archive) -> list[str]:

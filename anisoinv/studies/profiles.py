@@ -76,13 +76,8 @@ def _shear_samples(archive: Archive, cell: int, depth: Floats, prior: bool) -> d
 def cell_basis(archive: Archive, cell: int) -> Basis:
     """The splines or the layers of a cell that has a result."""
     if archive.attributes["basis"] == "splines":
-        return _basis(SplineBasis, tuple(archive.read("basis/knots_km", cell=cell).tolist()))
-    return _basis(LayerBasis, tuple(archive.read("basis/edges_km", cell=cell).tolist()))
-
-
-@lru_cache(maxsize=4)
-def _basis(kind: type[Basis], breaks_km: tuple[float, ...]) -> Basis:
-    return kind(breaks_km)
+        return SplineBasis(archive.read("basis/knots_km", cell=cell))
+    return LayerBasis(archive.read("basis/edges_km", cell=cell))
 
 
 def _basis_matrix(archive: Archive, cell: int, depth: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """The entries of `data`, whatever their format, as dispersion that can be had on any grid."""
 
-import difflib
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import Status
 from anisoinv.arrays import Booleans, Floats
 from anisoinv.earth.prem import prem
-from anisoinv.errors import InputError
+from anisoinv.errors import InputError, suggestion
 from anisoinv.formats import datasets
 from anisoinv.formats.dispersion_rows import (
     LARGEST_TYPICAL_FRACTION,
@@ -81,8 +80,7 @@ def read_entry(
 ) -> tuple[list[Source], list[Path]]:
     """The data of one entry that hold any of `terms` of a wave, and the files that were read."""
     if entry.format not in (None, *FORMATS):
-        near = difflib.get_close_matches(str(entry.format), FORMATS, n=1)
-        hint = f"did you mean {near[0]}?" if near else f"it reads {', '.join(FORMATS)}"
+        hint = suggestion(str(entry.format), FORMATS) or f"it reads {', '.join(FORMATS)}"
         raise InputError(f"data.format: a depth study has no format {entry.format}; {hint}")
     terms = [term for term in terms if term in (entry.terms or terms)]
     labels = entry.labels

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 
+from anisoinv.constants import RADIUS_KM
 from anisoinv.earth.basis import LayerBasis, SplineBasis, voronoi_profile
-from anisoinv.earth.model import RADIUS_KM, EarthModel, love_to_velocities
+from anisoinv.earth.model import EarthModel, love_to_velocities
 from anisoinv.earth.prem import on_prem, prem
 from anisoinv.earth.scaling import Scaling, brocher_density, brocher_vp
 from anisoinv.errors import InputError

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.special import jv, jvp, yv, yvp
 
-from anisoinv.earth.model import RADIUS_KM, EarthModel
+from anisoinv.constants import RADIUS_KM
+from anisoinv.earth.model import EarthModel
 from anisoinv.earth.prem import on_prem, prem
 from anisoinv.errors import InputError, ModeError
 from anisoinv.modes.cold import Accuracy, solve_cold
@@ -113,6 +114,13 @@ def test_any_stack_of_layers_gives_ordered_converged_overtones(stack, water_km, 
     velocity = dispersion(model, modes).phase_km_s
     assert (np.diff(velocity) >= 0).all()
     np.testing.assert_allclose(velocity, on_a_finer_mesh(model, modes), 2e-5)
+
+
+def test_mud_that_cannot_bear_its_weight_is_refused_for_rayleigh_waves():
+    model = on_prem(0, [10, 20], [1.6, 6.5], [0.1, 3.7], [1.8, 2.9])
+    with pytest.raises(ModeError, match=r"Rayleigh overtone 1 at 20 s: .* bear their weight"):
+        dispersion(model, Modes("rayleigh", 1, 20))
+    assert 0.1 < phase(model, "love", 1, 20)[0] < 0.11
 
 
 def test_a_narrow_smooth_low_velocity_zone_is_not_stepped_over():

@@ -52,6 +52,12 @@ def test_a_non_linear_problem_is_iterated_round_models_that_cannot_be_solved():
     assert not truncated_svd(problem, iterations=2).converged
 
 
+def test_steps_are_shortened_where_newtons_would_diverge():
+    solution = truncated_svd(FunctionProblem(lambda model: 100 * np.arctan(model - 3), -9, 9))
+    assert solution.converged
+    assert solution.model == pytest.approx([3], abs=1e-3)
+
+
 def test_an_unsolvable_start_is_refused():
     with pytest.raises(InputError, match="cannot solve"):
         truncated_svd(FunctionProblem(lambda model: model * np.nan, [0, 0], 1))

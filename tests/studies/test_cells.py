@@ -135,7 +135,7 @@ def test_a_written_table_reads_back_and_can_be_selected_from():
     values[2:, 3] = values[:, 1, 5] = NAN
     names = ["velocity_km_s", "velocity_err_km_s", "cos2psi", "sin2psi", "err2psi"]
     columns = dict(zip(names, values, strict=True))
-    write_dispersion_table(Path("a.csv.gz"), grid.latitude, grid.longitude, modes, columns)
+    write_dispersion_table(Path("a.csv.gz"), grid.latitude, grid.longitude, modes, columns, True)
     cells = load("a.csv.gz")
     assert cells.grid.spacing_deg == 2
     assert np.dstack([observed(cells, cell) for cell in range(len(grid))]) == near(values)

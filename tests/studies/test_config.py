@@ -77,10 +77,16 @@ def test_an_override_leaves_aliases_of_its_value_alone(load):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_configs_as_editors_save_them(load, encoding):
-    extra = "seed: 010\nmetadata: {title: Côte, id: no, year: 2024, date: 2024-01-02}"
+    extra = "seed: 010\nmetadata: {title: Côte, id: no, year: 2024, date: 2024-01-02, v: 1.10}"
     config = load((TEXT + extra).replace("  ", "\t").replace("1e-3", "1D-3"), encoding=encoding)
     assert (config.errors.anisotropy.floor, config.seed) == (0.001, 10)
-    assert config.metadata == {"title": "Côte", "id": "no", "year": "2024", "date": "2024-01-02"}
+    assert config.metadata == {
+        "title": "Côte",
+        "id": "no",
+        "year": "2024",
+        "date": "2024-01-02",
+        "v": "1.10",
+    }
 
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12))

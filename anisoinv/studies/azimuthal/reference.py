@@ -19,7 +19,8 @@ from anisoinv.sphere.locator import Locator
 from anisoinv.studies.azimuthal.config import AzimuthalConfig, StepOne
 from anisoinv.studies.cells import Cells, load_cells
 from anisoinv.studies.config.base import StudyConfig
-from anisoinv.studies.depth import STEP_ONE, archive_grid
+from anisoinv.studies.depth import STEP_ONE
+from anisoinv.studies.labels import archive_grid
 from anisoinv.studies.observations import some_cells
 from anisoinv.studies.profiles import reference_model
 from anisoinv.studies.radial.config import RadialConfig

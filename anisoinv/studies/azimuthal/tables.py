@@ -74,7 +74,8 @@ class KernelTables:
 
     def __post_init__(self) -> None:
         grid, modes = self.grid, self.modes
-        digest = hashlib.sha256(f"{_KERNEL_VERSION} {self.identity} {grid.size_deg}".encode())
+        shape = f"{grid.size_deg} {grid.spacing_deg}"  # over which the crust is averaged
+        digest = hashlib.sha256(f"{_KERNEL_VERSION} {self.identity} {shape}".encode())
         for values in (grid.latitude, grid.longitude, modes.overtone, modes.period_s):
             digest.update(np.asarray(values, float).tobytes())
         digest.update(

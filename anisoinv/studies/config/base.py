@@ -1,6 +1,5 @@
 """What every section of a config is, and the keys that all studies share."""
 
-import difflib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,6 +23,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from anisoinv.arrays import Booleans, Floats
+from anisoinv.errors import suggestion
 from anisoinv.formats import datasets
 from anisoinv.formats.modes_table import WAVE_SPELLINGS
 from anisoinv.modes.labels import Modes
@@ -44,10 +44,7 @@ class Section(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, Mapping) else ():
             if key not in known:
-                word = str(key).lower()
-                near = difflib.get_close_matches(word, known, n=1)
-                near = near or [name for name in known if name.startswith(word + "_")]
-                hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(known)}"
+                hint = suggestion(str(key).lower(), known) or f"the keys are {', '.join(known)}"
                 raise PydanticCustomError(
                     "unknown_key", "unknown key; {hint}", {"key": str(key), "hint": hint}
                 )
@@ -248,7 +245,7 @@ def _as_texts(given: Any) -> Any:
     if not isinstance(given, Mapping):
         return {} if given is None else given
     return {
-        key: str(value) if isinstance(value, int | float) else value
+        key: getattr(value, "text", str(value)) if isinstance(value, int | float) else value
         for key, value in given.items()
         if value is not None
     }

@@ -1,6 +1,5 @@
 """From a config file and the command line's overrides to a checked config."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from anisoinv.errors import InputError
+from anisoinv.errors import InputError, suggestion
 from anisoinv.formats.text import read_text
 from anisoinv.studies import registry
 from anisoinv.studies.config.base import StudyConfig
@@ -29,6 +28,8 @@ def load_config(
     overrides : list of ``"dotted.key=YAML value"``
         Applied in order. Their paths start from the working folder.
     """
+    if isinstance(overrides, str):
+        raise InputError(f"overrides is a list: write [{overrides!r}]")
     if isinstance(source, Mapping):
         origin, tree = "config", dict(source)
     else:
@@ -131,9 +132,8 @@ def _explain(problem: ErrorDetails, tree: Any, origin: str) -> str:
         message = f"must be a list in [brackets], not {given!r:.60}"
     elif kind == "union_tag_invalid":
         choices = context["expected_tags"].replace("'", "").split(", ")
-        near = difflib.get_close_matches(str(context["tag"]).lower(), choices, n=1)
-        message = f"{context['tag']} is none of {', '.join(choices)}"
-        message += f"; did you mean {near[0]}?" if near else ""
+        hint = suggestion(str(context["tag"]).lower(), choices)
+        message = f"{context['tag']} is none of {', '.join(choices)}" + (hint and f"; {hint}")
     elif kind == "literal_error" and names == ["grid"]:
         message = f"must be data or a mapping such as {{spacing_deg: 10}}, not {given!r}"
     elif message.startswith("must") and kind != "value_error":

@@ -20,6 +20,12 @@ class Written(str):
     folder: Path
 
 
+class WrittenNumber(float):
+    """A number that can go back to being text: as metadata, 1.10 is not 1.1."""
+
+    text: str
+
+
 class _Loader(yaml.SafeLoader):
     """YAML 1.2's scalars: ``1e-3`` is a number, ``010`` is ten, and ``no`` and dates are text."""
 
@@ -39,7 +45,11 @@ class _Loader(yaml.SafeLoader):
 
     def construct_number(self, node: yaml.ScalarNode) -> int | float:
         digits = node.value.lower().replace("d", "e").replace("\u2212", "-").replace("_", "")
-        return int(digits) if node.tag.endswith("int") else float(digits)
+        if node.tag.endswith("int"):
+            return int(digits)
+        number = WrittenNumber(digits)
+        number.text = node.value
+        return number
 
     def flatten_mapping(self, node: yaml.MappingNode) -> None:
         seen: dict[Hashable, yaml.Node] = {}

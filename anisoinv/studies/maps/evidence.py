@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from anisoinv.arrays import Floats
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.studies.maps.config import MapsSettings
 from anisoinv.studies.maps.forward import MISLOCATION
 from anisoinv.studies.maps.nodes import Nodes
@@ -42,7 +42,7 @@ class Prior:
         for spin in settings.spins:
             given = settings.prior.term(spin)
             amplitude[spin] = given.amplitude or spread * (0.3 if spin else 1.5)
-            length[spin] = given.length_km / EARTH_RADIUS_KM if given.length_km else usual
+            length[spin] = given.length_km / RADIUS_KM if given.length_km else usual
         return cls(amplitude, length, spread / 2, settings.prior.order)
 
     def of(self, system: System) -> "Prior":

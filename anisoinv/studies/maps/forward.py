@@ -15,6 +15,8 @@ from scipy.spatial import KDTree
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit
+from anisoinv.simd import prefetcher
+from anisoinv.sphere.geometry import north_and_east
 from anisoinv.sphere.rays import Rays, Segments
 from anisoinv.studies.maps.nodes import Nodes
 
@@ -22,6 +24,9 @@ SPINS = (0, 2, 4)
 MISLOCATION = 1
 COMPONENTS = {0: slice(0, 1), 2: slice(1, 3), 4: slice(3, 5), MISLOCATION: slice(5, 7)}
 WIDTH = 7
+
+_PATHS_AHEAD = 4
+_prefetch = prefetcher(2)
 
 
 class PathOperator:
@@ -35,11 +40,12 @@ class PathOperator:
         self.nodes, self.rays = nodes, rays
         self.offsets, self.node, self.ray = segments.offsets, segments.node, segments.ray
         self.fraction = segments.length / rays.arc[self.ray]
-        self.pattern = _azimuth_pattern(rays.pole, self.ray, self.node, nodes.north, nodes.east)
+        frame = north_and_east(nodes.latitude, nodes.longitude)
+        self.pattern = _azimuth_pattern(rays.pole, self.ray, self.node, *frame)
         self._by_node = np.argsort(self.node, kind="stable")
         source = KDTree(nodes.vectors).query(rays.start)[1]
         heading = np.cross(rays.pole, nodes.vectors[source]) * (nodes.spacing / rays.arc[:, None])
-        along = [np.vecdot(heading, axis[source]) for axis in (nodes.north, nodes.east)]
+        along = [np.vecdot(heading, axis[source]) for axis in frame]
         self._shortening = self._sparse(np.column_stack(along), source, np.arange(len(rays) + 1))
 
     def predict(self, maps: Floats) -> tuple[Floats, Floats]:
@@ -56,19 +62,27 @@ class PathOperator:
         maps = _adjoint(self.offsets, self.node, slopes, self.pattern, data, len(self.nodes))
         return np.hstack([maps, -(data @ self._shortening).reshape(-1, 2)])
 
-    def normal_block(self, weights: Floats, spin: int, other: int) -> Floats:
+    def normal_block(self, weights: Floats, spin: int, other: int, dtype: type) -> Floats:
         """The block of GᵀWG, for a uniform Earth, that couples a term to a later one, or itself."""
         rows, columns, size = COMPONENTS[spin], COMPONENTS[other], len(self.nodes)
         if other == MISLOCATION:
-            left = self._shortening
+            term = self._shortening
             if spin != MISLOCATION:
-                left = self._sparse(
+                term = self._sparse(
                     self.fraction[:, None] * self.pattern[:, rows], self.node, self.offsets
                 )
-            return (left.T @ (diags_array(weights) @ self._shortening)).toarray(order="C")
-        block = np.zeros((size, rows.stop - rows.start, size, columns.stop - columns.start))
-        geometry = (self.offsets, self.node, self.ray, self.fraction, self.pattern)
-        _add_products(*geometry, self._by_node, weights, rows.start, columns.start, block)
+            product = term.T @ (diags_array(weights) @ self._shortening)
+            return product.astype(dtype).toarray(order="C")
+        block: Floats = np.empty(
+            (size, rows.stop - rows.start, size, columns.stop - columns.start), dtype
+        )
+        left, right = (
+            _two_columns(self.fraction, self.pattern, at.start) for at in (rows, columns)
+        )
+        firsts = np.r_[0, np.cumsum(self.path_count())]
+        _fill_products(
+            self.offsets, self.node, self.ray, self._by_node, firsts, weights, left, right, block
+        )
         return block.reshape(size * block.shape[1], -1)
 
     def path_count(self) -> Integers:
@@ -148,25 +162,49 @@ def _adjoint(
 
 
 @jit
-def _add_products(
+def _two_columns(fraction: Floats, pattern: Floats, first: int) -> Floats:
+    """Each segment's entries of G for one term. That of 0ψ has no use for the second."""
+    pairs = np.empty((fraction.size, 2), np.float32)
+    for k in range(fraction.size):
+        pairs[k, 0], pairs[k, 1] = (
+            fraction[k] * pattern[k, first],
+            fraction[k] * pattern[k, first + 1],
+        )
+    return pairs
+
+
+@jit
+def _fill_products(
     offsets: Integers,
     node: Integers,
     ray: Integers,
-    fraction: Floats,
-    pattern: Floats,
     order: Integers,
+    firsts: Integers,
     weights: Floats,
-    first_row: int,
-    first_column: int,
+    left: Floats,
+    right: Floats,
     block: Floats,
 ) -> None:
-    # Node by node, so that the rows being summed stay in the cache.
-    for k in order:
-        path = ray[k]
+    """Node by node, so that the sums stay in the cache. Its segments are in ``order``."""
+    sums = np.empty((len(block), 2, 2))
+    for here in range(len(block)):
+        sums[:] = 0.0
+        # Gathered first: these loads do not wait for each other.
+        own = order[firsts[here] : firsts[here + 1]]
+        paths = ray[own]
+        starts, stops, factors = offsets[paths], offsets[paths + 1], left[own].T * weights[paths]
+        for index in range(own.size):
+            soon = min(index + _PATHS_AHEAD, own.size - 1)
+            for ahead in range(starts[soon], stops[soon], 8):
+                _prefetch(right, ahead)
+            upper, lower = factors[0, index], factors[1, index]
+            for other in range(np.uint64(starts[index]), np.uint64(stops[index])):
+                at, first, second = np.uint64(node[other]), right[other, 0], right[other, 1]
+                sums[at, 0, 0] += upper * first
+                sums[at, 0, 1] += upper * second
+                sums[at, 1, 0] += lower * first
+                sums[at, 1, 1] += lower * second
         for row in range(block.shape[1]):
-            left = weights[path] * fraction[k] * pattern[k, first_row + row]
-            target = block[node[k], row]
-            for other in range(offsets[path], offsets[path + 1]):
-                share = left * fraction[other]
+            for there in range(len(block)):
                 for column in range(block.shape[3]):
-                    target[node[other], column] += share * pattern[other, first_column + column]
+                    block[here, row, there, column] = sums[there, row, column]

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from anisoinv.arrays import Floats
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.sphere.rays import Rays, cut_by_crossings, cut_by_nearest_node
 from anisoinv.studies.maps.basis import Basis
 from anisoinv.studies.maps.config import MapsSettings
@@ -145,7 +145,7 @@ def posterior_errors(system: System, fitted: Fit) -> Floats:
 def _basis(operator: PathOperator, spin: int, settings: MapsSettings) -> Basis:
     length_km = settings.prior.term(spin).length_km
     radius = (
-        max(length_km / EARTH_RADIUS_KM, operator.nodes.spacing)
+        max(length_km / RADIUS_KM, operator.nodes.spacing)
         if length_km
         else 2 * operator.nodes.spacing
     )

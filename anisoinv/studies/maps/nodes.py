@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from anisoinv.arrays import Booleans, Floats, Integers
+from anisoinv.constants import RADIUS_KM
 from anisoinv.errors import InputError
 from anisoinv.sphere.geometry import (
-    EARTH_RADIUS_KM,
     coordinates,
     frame_rotation_deg,
     geographic_latitude,
@@ -49,14 +49,6 @@ class Nodes:
         latitude = geographic_latitude(self.latitude)
         return Grid(latitude, self.longitude, self.area, float(np.degrees(self.spacing)))
 
-    @property
-    def north(self) -> Floats:
-        return unit_vectors(self.latitude + 90, self.longitude)
-
-    @property
-    def east(self) -> Floats:
-        return unit_vectors(0.0, self.longitude + 90)
-
     def pairs(self, reach: float) -> tuple[Integers, Integers, Floats, np.ndarray]:
         """All ordered pairs of nodes within a chord of ``reach``, each node with itself too.
 
@@ -74,7 +66,7 @@ class Nodes:
 
 def even_nodes(spacing_km: float, region: Region = GLOBE) -> Nodes:
     """The nodes of the globe, or those of them in a region. 500 km gives 2,038."""
-    rings = max(round(np.pi * EARTH_RADIUS_KM / spacing_km), 3)
+    rings = max(round(np.pi * RADIUS_KM / spacing_km), 3)
     step = 180 / rings
     latitudes: list[Floats] = []
     longitudes: list[Floats] = []
@@ -107,10 +99,10 @@ def nodes_for(rays: Sequence[Rays], spacing_km: float | None = None) -> Nodes:
     if radius > np.radians(70):
         radius = np.pi
     if spacing_km is None:
-        regional_km = float(f"{EARTH_RADIUS_KM * radius * np.sqrt(np.pi / _REGIONAL_NODES):.2g}")
+        regional_km = float(f"{RADIUS_KM * radius * np.sqrt(np.pi / _REGIONAL_NODES):.2g}")
         spacing_km = float(np.clip(regional_km, 0.1, _GLOBAL_SPACING_KM))
-    radius = min(radius + _MARGIN * spacing_km / EARTH_RADIUS_KM, np.pi)
-    if 2 * np.pi * (1 - np.cos(radius)) * (EARTH_RADIUS_KM / spacing_km) ** 2 > MOST_NODES:
+    radius = min(radius + _MARGIN * spacing_km / RADIUS_KM, np.pi)
+    if 2 * np.pi * (1 - np.cos(radius)) * (RADIUS_KM / spacing_km) ** 2 > MOST_NODES:
         raise _too_many(spacing_km)
     nodes = even_nodes(spacing_km, _box_around(centre, radius))
     within = nodes.vectors @ centre >= np.cos(radius) - 1e-15

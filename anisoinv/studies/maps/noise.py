@@ -11,6 +11,11 @@ _FEWEST_RESIDUALS = 300
 _CLIP = 9.0
 
 
+def robust_deviation(residuals: Floats) -> Floats:
+    """Along the last axis: that of Gaussian residuals with the same median size."""
+    return 1.4826 * np.median(np.abs(residuals), axis=-1)
+
+
 def cautious(errors: Floats) -> Floats:
     """Errors raised to half their median, so that no path is fitted just for its small error."""
     return np.maximum(errors, np.median(errors) / 2)

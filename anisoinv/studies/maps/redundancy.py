@@ -10,6 +10,7 @@ import numpy as np
 from anisoinv.arrays import Floats, Integers
 from anisoinv.jit import jit
 from anisoinv.sphere.rays import Rays
+from anisoinv.studies.maps.noise import robust_deviation
 
 # Pairs of paths are classed by the distances between their nearer ends and between their other
 # ends. These are the upper limits of the classes, in node spacings.
@@ -26,7 +27,7 @@ def redundancy(rays: Rays, residuals: Floats, spacing: float) -> Floats:
     n paths with one and the same error get n, and so count as one. The correlation of each class
     of pairs is measured on ``residuals`` (map, path), which are in units of the relative errors.
     """
-    size = 1.4826 * np.median(np.abs(residuals), axis=1, keepdims=True)
+    size = robust_deviation(residuals)[:, None]
     scores = np.clip(residuals / np.maximum(size, 1e-300), -_CLIP, _CLIP)
     scores /= np.maximum(np.linalg.norm(scores) / np.sqrt(len(rays)), 1e-300)
     scores = np.ascontiguousarray(scores.T)
@@ -39,17 +40,24 @@ def redundancy(rays: Rays, residuals: Floats, spacing: float) -> Floats:
     total = np.ones(len(rays))
     limits = (_NEARER * spacing) ** 2, (_OTHER * spacing) ** 2
     for near, far, margin in ((start, end, 1e-14), (end, start, -1e-14)):
-        partners = sample[np.argsort(near[sample, 2])]
-        first, last = (
-            np.searchsorted(near[partners, 2], near[:, 2] + side * _NEARER[-1] * spacing)
-            for side in (-1, 1)
-        )
+        partners, first, last = _candidates(near, sample, _NEARER[-1] * spacing)
         counts, products = _tally(near, far, scores, partners, first, last, *limits, margin)
         pairs = np.maximum(counts.sum(axis=0), 1)
         # Less two standard errors, so that independent errors keep their whole weight.
         correlation = np.clip(products / pairs - 2 * np.sqrt(2 / pairs), 0, 1)
         total += stride * counts @ correlation
     return total
+
+
+def _candidates(
+    points: Floats, sample: Integers, reach: float
+) -> tuple[Integers, Integers, Integers]:
+    """``sample`` in order, and three runs of it (point, run) that hold all within ``reach``."""
+    # Slabs in z, each sorted in x. No x is as far as 32 from another.
+    keys = 32 * np.floor(points[:, 2] / reach) + points[:, 0]
+    partners, slabs = sample[np.argsort(keys[sample])], keys[:, None] + [-32, 0, 32]
+    first, last = (np.searchsorted(keys[partners], slabs + side * reach) for side in (-1, 1))
+    return partners, first, last
 
 
 @jit
@@ -75,8 +83,8 @@ def _tally(
     """The partners of each path in each class, and each class's sum of products of scores."""
     counts = np.zeros((len(near), near_limits.size * far_limits.size))
     products = np.zeros(counts.shape[1])
-    for path in range(len(near)):
-        for index in range(first[path], last[path]):
+    for path, run in np.ndindex(first.shape):
+        for index in range(first[path, run], last[path, run]):
             partner = partners[index]
             nearer = _squared_chord(near, path, partner)
             if nearer > near_limits[-1] or partner == path:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from anisoinv.arrays import Booleans, Floats
+from anisoinv.constants import RADIUS_KM
 from anisoinv.errors import InputError
 from anisoinv.formats.dispersion_rows import TERMS
 from anisoinv.formats.dispersion_table import DispersionTable
 from anisoinv.modes.labels import Modes
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM
 from anisoinv.sphere.interpolation import Interpolation
 from anisoinv.studies.config.base import DataSource
 from anisoinv.studies.maps.config import Checkerboard
@@ -25,9 +25,7 @@ _SPACINGS_PER_SQUARE = 5
 
 def checkerboard(nodes: Nodes, board: Checkerboard) -> Floats:
     """Maps (node, 5) of smooth squares. The terms are shifted, so that leaks between them show."""
-    size = (
-        board.size_km / EARTH_RADIUS_KM if board.size_km else _SPACINGS_PER_SQUARE * nodes.spacing
-    )
+    size = board.size_km / RADIUS_KM if board.size_km else _SPACINGS_PER_SQUARE * nodes.spacing
     latitude, longitude = np.radians(nodes.latitude), np.radians(nodes.longitude)
     # Squares at the middle latitude, and a whole number of pairs around the Earth.
     pairs = max(round(np.pi * np.cos(np.median(latitude)) / size), 1)

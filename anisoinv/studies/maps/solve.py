@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from anisoinv.arrays import Floats
+from anisoinv.studies.maps.noise import robust_deviation
 from anisoinv.studies.maps.system import Covariance, System
 
 _MOST_ITERATIONS = 40
 # The step that remains, squared and summed over all unknowns, in posterior deviations.
 _TOLERANCE = 0.1
-_DEVIATION_PER_MEDIAN = 1.4826
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def solve(
     for iteration in range(_MOST_ITERATIONS + 1):
         predicted, slopes = operator.predict(system.maps(scale * unknowns))
         residuals = (data - predicted) / system.errors
-        scatter = _DEVIATION_PER_MEDIAN * float(np.median(np.abs(residuals))) / np.sqrt(freedom)
+        scatter = float(robust_deviation(residuals)) / np.sqrt(freedom)
         robust = np.ones(data.size) if huber is None else _huber(residuals, huber * scatter)
         pull = operator.adjoint(slopes, system.weights * robust * (data - predicted))
         descent = scale * system.project(pull) - unknowns

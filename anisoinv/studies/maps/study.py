@@ -9,9 +9,10 @@ import numpy as np
 from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import Layout, Result, Variable
 from anisoinv.arrays import Floats
+from anisoinv.constants import RADIUS_KM
 from anisoinv.errors import InputError
 from anisoinv.runner.stage import Job, JobContext, Stage
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM
+from anisoinv.studies.labels import label_variables
 from anisoinv.studies.maps import resolution
 from anisoinv.studies.maps.config import TERMS, MapsConfig
 from anisoinv.studies.maps.forward import SPINS
@@ -61,7 +62,7 @@ class MapsStudy:
 
     def describe(self) -> list[str]:
         config, sets = self.config, self.data.sets
-        spacing_km = self.nodes.spacing * EARTH_RADIUS_KM
+        spacing_km = self.nodes.spacing * RADIUS_KM
         lines = [f"data: {len(self.data.modes)} maps on {len(sets)} sets of paths"]
         lines += [f"  {self._name(paths)}: {len(paths.ends):,} paths" for paths in sets]
         lines.append(
@@ -94,14 +95,7 @@ class MapsStudy:
 
     def _layout(self) -> Layout:
         grid, modes = self.output.grid, self.data.modes
-        constants = {
-            "latitude": Variable(("node",), grid.latitude, "degrees_north"),
-            "longitude": Variable(("node",), grid.longitude, "degrees_east"),
-            "area": Variable(("node",), grid.area, "sr"),
-            "wave": Variable(("mode",), modes.wave),
-            "overtone": Variable(("mode",), modes.overtone),
-            "period_s": Variable(("mode",), modes.period_s, "s"),
-            "kind": Variable(("mode",), modes.kind),
+        constants = label_variables(grid, "node", modes) | {
             "quantile": Variable(("quantile",), QUANTILES),
             "paths/anisotropy_subtracted": Variable(
                 ("mode",), self.data.anisotropy_subtracted.astype(np.int8)
@@ -114,7 +108,7 @@ class MapsStudy:
             constants[f"paths/{end}_longitude"] = Variable((end,), places.imag, "degrees_east")
         attributes = {
             "method": "least-squares",
-            "node_spacing_km": self.nodes.spacing * EARTH_RADIUS_KM,
+            "node_spacing_km": self.nodes.spacing * RADIUS_KM,
         }
         if grid.spacing_deg:
             attributes["spacing_deg"] = grid.spacing_deg

@@ -27,9 +27,7 @@ def summarise(archive: Archive) -> str:
     rows, remarks = [["branch", "maps", *(column[0] for column in columns)]], []
     for branch in dict.fromkeys(modes.branch[archive.done]):
         chosen = archive.done & (modes.branch == branch)
-        first = np.argmax(chosen)
-        name = f"{modes.wave[first].title()} {modes.overtone[first]}"
-        name += " group" if modes.kind[first] == "group" else ""
+        name = modes.branch_name(int(np.argmax(chosen)))
         medians = [
             f"{factor * np.median(read[key][chosen]):{form}}" for _, key, factor, form in columns
         ]

@@ -94,7 +94,7 @@ class System:
         for spin, matrix in self.matrices.items():
             left: Floats = matrix.astype(dtype, copy=False)
             for other in spins[spins.index(spin) :]:
-                block: Floats = self.operator.normal_block(self.weights, spin, other).astype(dtype)
+                block: Floats = self.operator.normal_block(self.weights, spin, other, dtype)
                 right: Floats = self.matrices[other].astype(dtype, copy=False)
                 normal[self.slices[spin], self.slices[other]] = (
                     _congruent(block, left)

@@ -6,6 +6,7 @@ import numpy as np
 
 from anisoinv.arrays import Floats
 from anisoinv.studies.maps.invert import Inversion
+from anisoinv.studies.maps.noise import robust_deviation
 from anisoinv.studies.maps.system import System
 
 _FOLDS = 3
@@ -44,7 +45,7 @@ def term_gains(inversion: Inversion, rng: np.random.Generator) -> dict[int, Gain
             for index, fitted in inversion.fits(system, maps):
                 residuals[count, index, left_out] = fitted.solution.residuals[left_out]
 
-    limit = _LIMIT * 1.4826 * np.median(np.abs(residuals[-1]), axis=1, keepdims=True)
+    limit = _LIMIT * robust_deviation(residuals[-1])[:, None]
     clipped = np.clip(residuals, -limit, limit)
     loss = full.shares * clipped * (2 * residuals - clipped)
     gains = {}

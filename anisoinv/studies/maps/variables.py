@@ -6,7 +6,7 @@ import numpy as np
 
 from anisoinv.archive.schema import Result, Variable
 from anisoinv.arrays import Floats
-from anisoinv.sphere.geometry import EARTH_RADIUS_KM
+from anisoinv.constants import RADIUS_KM
 from anisoinv.sphere.grids import Grid
 from anisoinv.sphere.interpolation import Interpolation
 from anisoinv.studies.maps.config import TERMS
@@ -66,7 +66,7 @@ class Output:
 
         prior = maps.fit.prior
         for spin, basis in system.terms.items():
-            length_km = EARTH_RADIUS_KM * prior.length[spin] * self.field(basis.stretch)
+            length_km = RADIUS_KM * prior.length[spin] * self.field(basis.stretch)
             result[f"maps/correlation_length_{TERMS[spin]}_km"] = _map(length_km, "km")
             before = basis.power @ prior.variances(system, spin).astype(np.float32)
             after = np.mean(maps.errors[:, COMPONENTS[spin]] ** 2, axis=1)
@@ -103,14 +103,14 @@ def diagnostics(maps: Maps, system: System, stated: Floats) -> Result:
         "converged": (fit.converged, "1", ""),
     }
     if MISLOCATION in system.bases:
-        shift_km = EARTH_RADIUS_KM * system.operator.nodes.spacing * prior.amplitude[MISLOCATION]
+        shift_km = RADIUS_KM * system.operator.nodes.spacing * prior.amplitude[MISLOCATION]
         numbers["mislocation_km"] = (shift_km, "km", "of the sources, north and east each")
     for spin in system.terms:
         unknowns = system.slices[spin]
         term, resolved = TERMS[spin], fit.covariance.resolution[unknowns].sum()
         numbers |= {
             f"prior_amplitude_{term}": (prior.amplitude[spin], "1", "of each coefficient"),
-            f"prior_length_{term}_km": (EARTH_RADIUS_KM * prior.length[spin], "km", ""),
+            f"prior_length_{term}_km": (RADIUS_KM * prior.length[spin], "km", ""),
             f"unknowns_{term}": (unknowns.stop - unknowns.start, "1", ""),
             f"resolved_unknowns_{term}": (resolved, "1", "trace of the resolution matrix"),
         }

@@ -8,7 +8,7 @@ from pydantic import Field
 from anisoinv.archive.schema import Variable
 from anisoinv.runner.stage import JobContext
 from anisoinv.samplers.problem import Problem
-from anisoinv.samplers.svd import SvdSolution, truncated_svd
+from anisoinv.samplers.svd import truncated_svd
 from anisoinv.studies.methods.base import CHAINS, Draws, Method, diagnose
 
 
@@ -26,12 +26,8 @@ class Svd(Method):
     def describe(self) -> str:
         return f"svd: singular values of {self.cutoff:g} or more are kept"
 
-    def solve(self, problem: Problem) -> SvdSolution:
-        """The SVD model itself, with its resolution and covariance."""
-        return truncated_svd(problem, cutoff=self.cutoff, iterations=self.iterations)
-
     def sample(self, problem: Problem, context: JobContext) -> Draws:
-        solution = self.solve(problem)
+        solution = truncated_svd(problem, self.cutoff, self.iterations)
         samples = solution.draw(CHAINS, self.keep_draws // CHAINS, context.rng)
         diagnostics = diagnose(samples, problem) | {
             # The draws are independent, so only the iteration can fail to converge.

@@ -1,7 +1,5 @@
 """Absolute Vsv and Vsh at any depths, for each sample of a radial archive."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from anisoinv.archive.reader import Archive
@@ -35,9 +33,6 @@ def shear_samples(
     found = {part: _part_samples(draws, part, reference, depth)[part] for part in archive.parts}
     missing = np.full_like(next(iter(found.values())), np.nan)
     return {name: found.get(name, missing) for name in FIELDS}
-
-
-_splines = lru_cache(maxsize=1)(SplineBasis)
 
 
 class _Draws:
@@ -103,7 +98,7 @@ def _spline_changes(
     knots = draws.archive.read("basis/knots_km", cell=draws.cell)
     if np.isnan(knots).any():  # no part of this cell has a result
         return [np.full((*draws.shape, depth.size), np.nan, np.float32) for _ in fields]
-    matrix = spline_matrix(_splines(tuple(knots)), reference, depth).T.astype(np.float32)
+    matrix = spline_matrix(SplineBasis(knots), reference, depth).T.astype(np.float32)
     top = moho if moho is not None and knots[0] == reference.moho_km else knots[0]
     return [draws.read(name) @ matrix * (depth >= top) for name in fields]
 

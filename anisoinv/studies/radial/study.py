@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,7 @@ class RadialStudy:
         self._topography = config.topography and Topography(config.topography, self.cells.grid)
         self.modes_of_part = _share_modes(config, self.cells.modes)
         self.parts = tuple(self.modes_of_part)
+        self.reference = lru_cache(maxsize=1)(self._reference)  # a cell's jobs come together
         self.example = self.reference(int(np.argmax(self.cells.has_data)))
         if self.example.moho_km is None and not self.voronoi:
             log.warning("the reference model has no known Moho: all of it is taken for mantle")
@@ -71,7 +73,7 @@ class RadialStudy:
         tables = self.config.topography, self.config.crust_depths.table
         return [*self.cells.input_files, *filter(None, tables)]
 
-    def reference(self, cell: int) -> EarthModel:
+    def _reference(self, cell: int) -> EarthModel:
         """The model about which a cell is inverted."""
         if self._from_curve:
             seen, modes = self.cells.observations.at(cell), self.cells.modes

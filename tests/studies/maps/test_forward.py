@@ -86,12 +86,12 @@ def test_derivatives_transpose_and_normal_matrix(seed):
     normal = operator.adjoint(-operator.fraction, weights * operator.apply(slopes, shifts))
     for spin, columns in ((2, normal[:, 1:3]), (1, normal[:, 5:])):
         assert np.allclose(
-            operator.normal_block(weights, spin, 1) @ step[:, 5:].ravel(), columns.ravel()
+            operator.normal_block(weights, spin, 1, float) @ step[:, 5:].ravel(), columns.ravel()
         )
     step = step[:, :5] * [0, 0, 0, 1, 1]
     normal = operator.adjoint(operator.fraction, weights * operator.apply(operator.fraction, step))
     assert np.allclose(
-        operator.normal_block(weights, 2, 4) @ step[:, 3:].ravel(), normal[:, 1:3].ravel()
+        operator.normal_block(weights, 2, 4, float) @ step[:, 3:].ravel(), normal[:, 1:3].ravel()
     )
 
 
