@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from anisoinv.jit_cache import DiskCache
 
@@ -11,6 +12,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, so that loops vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+
+# Once it has freed a block this large, glibc stops handing smaller ones back to the system, and
+# faulting them in again for the next job. That would be a third of the time of a cold solve.
+np.empty(16 << 20, np.uint8)
 
 
 def jit(function: Function) -> Function:

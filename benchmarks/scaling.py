@@ -29,7 +29,13 @@ JOBS = 2 * 64_800
 TEAMS = (64, 256, 1024, 2048, 4096)
 START_S = 3.0  # to import, read the input and load compiled code, on every rank
 ANSWER_S = 5e-3  # from a report to its answer, besides queueing: naps and the network
-CASES = (("exact", 0.005, 1000), ("na", 2.5, 1000), ("na, 100 draws", 2.5, 100), ("mcmc", 30, 1000))
+CASES = (
+    ("exact", 0.005, 1000),
+    ("azimuthal na", 1.4, 1000),
+    ("the same, 100 draws", 1.4, 100),
+    ("rjmcmc", 4, 500),
+    ("radial na", 17, 1000),
+)
 
 
 class Costs(NamedTuple):
@@ -54,7 +60,7 @@ def message_cost() -> float:
     return cpu_seconds(exchange, calls=2000)
 
 
-def archive_costs(draws: int, cells: int = 3000) -> tuple[float, float]:
+def archive_costs(draws: int, cells: int = 12_000) -> tuple[float, float]:
     """Per job, of keeping its result and of merging it. Results are like the azimuthal study's."""
     rng = np.random.default_rng(0)
     pool = rng.normal(size=(64, 4, draws // 4, 12)).astype(np.float32)
@@ -108,8 +114,8 @@ def main() -> None:
     with contextlib.redirect_stderr(io.StringIO()):
         message = message_cost()
         costs = {
-            draws: Costs(message, *np.min([archive_costs(draws) for _ in range(3)], axis=0))
-            for draws in (100, 1000)
+            draws: Costs(message, *np.min([archive_costs(draws) for _ in range(2)], axis=0))
+            for draws in sorted({draws for *_, draws in CASES})
         }
         print(f"rank 0, per message: {1e6 * message:.0f} µs")
         for draws, cost in costs.items():
@@ -117,10 +123,10 @@ def main() -> None:
                 f"per job of {draws} draws: {1e6 * cost.record:.0f} µs on its own rank, "
                 f"{1e6 * cost.merge:.0f} µs on rank 0 in the merge"
             )
-        print(f"\nefficiency, {JOBS:,} jobs".ljust(33), *(f"{ranks:>6}" for ranks in TEAMS))
+        print(f"\nefficiency, {JOBS:,} jobs".ljust(37), *(f"{ranks:>6}" for ranks in TEAMS))
         for name, job_s, draws in CASES:
             row = (f"{100 * efficiency(ranks, job_s, costs[draws]):4.0f} %" for ranks in TEAMS)
-            print(f"{name}: {job_s:g} s a job".ljust(32), *row, flush=True)
+            print(f"{name}: {job_s:g} s a job".ljust(36), *row, flush=True)
 
 
 if __name__ == "__main__":
