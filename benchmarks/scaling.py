@@ -89,7 +89,7 @@ def archive_costs(draws: int, cells: int = 12_000) -> tuple[float, float]:
         sound = worker.sound_file()
         middle = time.process_time()
         ledger.survey(trusted={sound})
-        ledger.merge("")
+        ledger.merge("", spared={sound})
         return (middle - start) / len(jobs), (time.process_time() - middle) / len(jobs)
 
 

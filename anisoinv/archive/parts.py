@@ -31,6 +31,7 @@ _HEADER = struct.Struct("<8sIHHIQI")  # magic, unit, part, status, two sizes, CR
 _HEADER_BYTES = _HEADER.size + 4
 _SYNC_INTERVAL_S = 2.0
 _SEARCH_BYTES = 1 << 20
+_SCAN_BYTES = 1 << 10  # about a header and its description
 
 
 class Field(NamedTuple):
@@ -117,7 +118,7 @@ class Parts:
         self._index = np.full((*shape, 3), -1, np.int64)
         self._kinds: dict[bytes, int] = {}
         for number, path in enumerate(paths):
-            with path.open("rb") as stream:
+            with path.open("rb", buffering=_SCAN_BYTES) as stream:
                 self._scan(stream, number, verify=path not in trusted)
 
     @cached_property

@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from anisoinv.archive import stored
 from anisoinv.archive.parts import Parts
 from anisoinv.archive.schema import FORMAT_VERSION, Layout, Outcomes, Status, Variable
 
-_BLOCK_BYTES = 16 << 20
+_BLOCK_BYTES = 32 << 20
 _CHUNK_BYTES = 64 << 10  # readers mostly want one cell, and must read a whole chunk to get it
 _LARGEST_CHUNK_BYTES = 4 << 20
 _WORTH_COMPRESSING = 0.7
@@ -207,6 +206,8 @@ class _Writer:
         return [axis, axis + 1] if column.axes[axis + 1 : axis + 2] == ("part",) else [axis]
 
     def _write_block(self, name: str, column: _Column, block: NDArray[Any], first: int) -> None:
+        from anisoinv.archive.chunks import with_checksum  # Late, as `status` does without numba.
+
         lead, step = self._lead(column), self._chunk_units(column)
         rows = block.reshape(len(block), -1)
         filled = ~np.isnan(rows[:, :1]).all(axis=1)  # which settles it for most
@@ -217,14 +218,14 @@ class _Writer:
             self._create_column(name, column, _compresses(block[np.flatnonzero(filled)[:step]]))
         assert column.dataset is not None
         values, before = np.moveaxis(block, range(len(lead)), lead), [slice(None)] * lead[0]
-        # Chunk by chunk, HDF5 copies contiguous memory. The low-level calls cost less.
-        target, corner = column.dataset.id.get_space(), [0] * block.ndim
-        space_of = cache(h5py.h5s.create_simple)
+        dataset, corner = column.dataset, [0] * block.ndim
+        whole_shape = dataset.chunks if dataset.compression is None else None
         for start in (np.unique(np.flatnonzero(filled) // step) * step).tolist():  # gaps stay empty
-            chunk = np.ascontiguousarray(values[*before, start : start + step])
-            corner[lead[0]] = first + start
-            target.select_hyperslab(tuple(corner), chunk.shape)
-            column.dataset.id.write(space_of(chunk.shape), target, chunk)
+            chunk, corner[lead[0]] = values[*before, start : start + step], first + start
+            if chunk.shape == whole_shape:
+                dataset.id.write_direct_chunk(tuple(corner), with_checksum(chunk))
+            else:
+                dataset[*before, first + start : first + start + step] = chunk
 
     def _chunk_units(self, column: _Column) -> int:
         units = _power_of_two(_CHUNK_BYTES / max(self._unit_bytes(column), 1))

@@ -102,14 +102,15 @@ class Ledger:
             with files.replacing(self.stage.output, self.folder, clobber=False) as draft:
                 self._write(draft, "begun", self._fresh_outcomes(), None, None)
 
-    def merge(self, event: str) -> None:
-        """Put the part files into the archive."""
+    def merge(self, event: str, spared: Container[Path | None] = ()) -> None:
+        """Put the part files into the archive, and remove those that are not ``spared``."""
         with files.replacing(self.stage.output, self.folder) as draft, self._previous() as previous:
             self._write(draft, event, self.outcomes, self._parts, previous)
             if self.stage.shared:
                 files.seal(draft, self.fingerprint)
         for path in (*self._parts.paths, checkpoint_folder(self.folder, self.fingerprint)):
-            files.remove(path)
+            if path not in spared:
+                files.remove(path)
         self.merged = True
 
     def _write(

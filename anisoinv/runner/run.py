@@ -200,9 +200,11 @@ class _Run:
                         progress = Progress(stage.name, total, total - pending.size)
                         self._presence.doing = stack.enter_context(progress)
                     dispatch(self._team, worker, pending, progress)
-            # Each rank checks its own file, which spares rank 0 a third of the merge.
-            sound = self._team.gather(self._team.agree(worker.sound_file))
-            pending = self._team.lead(partial(self._merge, start, sound))
+            # Each rank checks and removes its own file, which halves rank 0's part in the merge.
+            own = self._team.agree(worker.sound_file)
+            pending = self._team.lead(partial(self._merge, start, set(self._team.gather(own))))
+            if pending is None:
+                self._team.agree(partial(_remove, own))
         if pending is not None:
             self._team.lead(self._give_up)
 
@@ -221,15 +223,15 @@ class _Run:
         ledger.begin()
         return pending
 
-    def _merge(self, start: float, sound: list[Path | None]) -> Integers | None:
+    def _merge(self, start: float, sound: set[Path | None]) -> Integers | None:
         """Write the stage's file, unless results have been lost, whose jobs are then returned."""
         self._presence.doing = f"{self._ledger.stage.name}: merging the results"
-        self._ledger.survey(trusted=set(sound))
+        self._ledger.survey(trusted=sound)
         if (lost := self._ledger.pending()).size:
             return lost
         ranks = f"{self._team.size} ranks" if self._team.size > 1 else "one process"
         self._ledger.merge(
-            f"merged, after {duration_text(time.monotonic() - start)} of work on {ranks}"
+            f"merged, after {duration_text(time.monotonic() - start)} of work on {ranks}", sound
         )
         return None
 
@@ -267,3 +269,8 @@ class _Run:
                     return False
                 with self._signals.breakable():
                     time.sleep(wait_s := min(1.5 * wait_s, _LONGEST_WAIT_S))
+
+
+def _remove(path: Path | None) -> None:
+    if path:
+        files.remove(path)

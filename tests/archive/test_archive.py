@@ -1,5 +1,6 @@
 """Results go through part files into an archive, and come back the same."""
 
+import io
 import tracemalloc
 
 import h5py
@@ -9,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from anisoinv.archive import writer
+from anisoinv.archive.chunks import with_checksum
 from anisoinv.archive.parts import Parts, PartWriter
 from anisoinv.archive.reader import Archive
 from anisoinv.archive.schema import FORMAT_VERSION, Layout, Status, Variable
@@ -192,3 +194,12 @@ def test_damaged_values_are_not_read_as_numbers(sample):
     sample.write_bytes(content)
     with Archive(sample) as archive, pytest.raises(InputError, match="damaged: posterior/x"):
         archive.read("posterior/x")
+
+
+@given(st.sampled_from(["f4", "f8"]), st.integers(1, 3000), st.sampled_from([0, 255, None]))
+def test_our_chunks_are_hdf5s_own_to_the_byte(dtype, size, byte):
+    raw = np.random.default_rng(size).integers(0, 256, (size, 8), np.uint8)
+    values = (raw if byte is None else np.full_like(raw, byte)).view(dtype)[::-1]
+    with h5py.File(io.BytesIO(), "w") as file:
+        stored = file.create_dataset("a", data=values, chunks=values.shape, fletcher32=True)
+        assert with_checksum(values).tobytes() == stored.id.read_direct_chunk((0, 0))[1]
