@@ -4,9 +4,8 @@ study: maps
 
 # A named data set, a file or a glob; or a list of them, each with its own modes and units:
 #   - {path: my-paths/*.csv, wave: rayleigh, overtones: [1, 2], units: {value: m/s}}
-# Mislocated sources mimic 2psi, and are allowed for unless that is denied. In this set they are
-# off by only about 5 km, so the time is saved.
-data: {path: overtone-paths, mislocation: false}
+# Mislocated sources mimic 2psi, and are allowed for unless an entry has `mislocation: false`.
+data: overtone-paths
 
 terms: [isotropic, 2psi, 4psi]
 
