@@ -22,7 +22,7 @@ basis: splines               # or {knots_km: [moho, 100, 200, 400, 700]}
 prior: {upper_mantle: 0.10, transition_zone: 0.05, lower_mantle: 0.025, moho_km: 5}
 scaling: {vp: 0.5, density: 0.33, phi: -1.5, eta: -2.5}
 
-# The paper's method. `method: mcmc` samples the same posterior without approximation, some twenty
+# The paper's method. `method: mcmc` samples the same posterior without approximation, some thirty
 # times faster: prefer it for errors that you will publish.
 method:
   name: na
