@@ -115,6 +115,7 @@ def find_roots(
         store(roots.k, pack, root)
         if packs.rayleigh:
             active = state[ACTIVE]
+            fill_coefficients(pencil.fluids, state, 1.0, exact.table)
             rows = _active_rows(elements, poisson, packs.bottom_km[pack], active)
             _potential_source(
                 elements, properties, pencil, potential[0], state, stretch, vector, rows
@@ -290,11 +291,9 @@ def _potential_source(
             mass *= RADIUS_KM - elements.depth_km[point]
             store(vertical, q, mass * load(vector, pencil.point_row[point]))
             horizontal = mass * load(vector, pencil.point_row[point] + 1) * load(state, TRIAL)
-            store(
-                source,
-                first_row + q,
-                horizontal + load(source, first_row) if q == 0 else horizontal,
-            )
+            if q == 0:  # the element above shares this node
+                horizontal += load(source, first_row)
+            store(source, first_row + q, horizontal)
         for i in range(nodes):
             total = load(source, first_row + i)
             for q in range(nodes):
