@@ -54,7 +54,7 @@ FIGURES = {
 REFUSED = {
     "plot {azimuthal} --depths 2000": "and not to 2000 km",
     "plot {azimuthal} --depths 100;200": "--depths takes km",
-    "plot {azimuthal} -q amplitud": "Did you mean amplitude?",
+    "plot {azimuthal} -q amplitud": "did you mean amplitude?",
     "plot {azimuthal} -o f.jpg": "must end in .png, .pdf or .svg",
     "plot {maps} --modes R0:70": "that branch has 50, 100 s",
     "plot {maps} --depths 100": "choose with --modes",

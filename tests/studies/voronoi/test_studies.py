@@ -33,7 +33,8 @@ def test_a_joint_inversion_of_phase_and_group_velocities_finds_the_noise_of_each
     group = modes.kind == "group"
     noise = np.where(group, 0.05, 0.01) * np.random.default_rng(0).normal(size=len(modes))
     velocities = np.where(group, found.group_km_s, found.phase_km_s) + noise
-    method = QUICK | {"noise": {"levels": "kind", "absolute": True}}
+    # The noise levels mix slowly: a quick run has some 20 effective samples of them.
+    method = QUICK | {"samples": 2000, "noise": {"levels": "kind", "absolute": True}}
     columns = {"velocity_km_s": velocities[:, None]}
     with run(tmp_path, modes, columns, study="radial", inversion="joint", method=method) as archive:
         levels = np.median(archive.read("posterior/joint_noise", cell=0), axis=(0, 1))
