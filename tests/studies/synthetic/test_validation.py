@@ -3,6 +3,7 @@
 Each Earth takes one run of the maps, which both depth studies share.
 """
 
+import functools
 import shutil
 import subprocess
 import sys
@@ -28,6 +29,8 @@ EARTH_PARAMETERS = [pytest.param(name, marks=pytest.mark.xdist_group(name)) for 
 DEPTHS = np.arange(100, 551, 50)
 # The overtones' 2ψ comes from the maps; the fundamental mode's paths have had theirs subtracted.
 OVERTONES = "data=[{path: MAPS, wave: rayleigh, overtones: [1, 2, 3, 4, 5, 6]}, gdm52]"
+# A limit that is not met is an expected failure by itself, so that it hides no other.
+SHORT = {("rough", "g", "miss"), ("rough", "g", "cover"), ("rough", "vs", "miss")}
 
 
 @pytest.fixture(scope="module", params=EARTH_PARAMETERS)
@@ -36,47 +39,51 @@ def recover(request, real_data, kept_folder):
     for path in shipped_configs().values():
         shutil.copy(path, folder)
 
-    def scores(name, quantities, *overrides):
+    @functools.cache
+    def scores(name, *overrides):
         overrides = [text.replace("MAPS", str(folder / "maps-global.yaml")) for text in overrides]
         earth = USUAL | EARTHS[request.param]
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("ANISOINV_DATA", str(real_data))
-            table = anisoinv.recover(folder / name, earth, overrides, depths=DEPTHS).scores
-        for quantity in quantities:
-            rows = table["quantity"] == quantity
-            assert rows.sum() == DEPTHS.size
-            print(quantity, *(table[score][rows].round(2) for score in ("miss", "cover")))
-            yield table["miss"][rows], table["cover"][rows]
+            return anisoinv.recover(folder / name, earth, overrides, depths=DEPTHS).scores
 
-    return scores
+    return request.param, scores
 
 
-def holds(cover):
-    return np.all((cover >= 0.83) & (cover <= 0.97))
+def of(scores, quantity, name):
+    return scores[name][scores["quantity"] == quantity]
 
 
-def expect_rough_to_fall_short(request):
-    if request.node.callspec.params["recover"] == "rough":
-        request.applymarker(pytest.mark.xfail(reason="see docs/maps.md"))
+def check(request, scores, case, most_miss, short, page):
+    """Hold a case (Earth, quantity, score) to its limit at every depth."""
+    _, quantity, score = case
+    found = of(scores, quantity, score)
+    print(*case, found.round(2))
+    assert found.size == DEPTHS.size and np.isfinite(found).all()
+    if case in short:
+        request.applymarker(pytest.mark.xfail(reason=f"see docs/{page}"))
+    least, most = (0, most_miss) if score == "miss" else (0.83, 0.97)
+    assert least <= found.min() and found.max() <= most
 
 
-def test_azimuthal_anisotropy(recover, request):
-    ((miss, cover),) = recover("azimuthal-global.yaml", ["g"], OVERTONES, "method=exact")
-    expect_rough_to_fall_short(request)
-    assert miss.max() <= 0.70
-    assert miss.mean() <= 0.64
-    assert holds(cover), cover
+@pytest.mark.parametrize("score", ["miss", "cover"])
+def test_azimuthal_anisotropy(recover, score, request):
+    earth, scores = recover
+    table = scores("azimuthal-global.yaml", OVERTONES, "method=exact")
+    check(request, table, (earth, "g", score), 0.70, SHORT, "maps.md")
+    if score == "miss":
+        assert of(table, "g", score).mean() <= 0.64
 
 
+@pytest.mark.parametrize("score", ["miss", "cover"])
+@pytest.mark.parametrize(("quantity", "most"), [("vs", 0.36), ("xi", 0.58)])
 @pytest.mark.parametrize("method", ["svd", "mcmc"])
-def test_shear_velocity_and_radial_anisotropy(recover, method, request):
-    if method == "mcmc" and request.node.callspec.params["recover"] != "strong":
+def test_shear_velocity_and_radial_anisotropy(recover, method, quantity, most, score, request):
+    earth, scores = recover
+    if method == "mcmc" and earth != "strong":
         pytest.skip("chains take half an hour, and differ most from `svd` in the strong Earth")
-    (vs, vs_cover), (xi, xi_cover) = recover("radial-global.yaml", ["vs", "xi"], f"method={method}")
-    assert holds(vs_cover) and holds(xi_cover), (vs_cover, xi_cover)
-    assert xi.max() <= 0.58
-    expect_rough_to_fall_short(request)
-    assert vs.max() <= 0.36
+    table = scores("radial-global.yaml", f"method={method}")
+    check(request, table, (earth, quantity, score), most, SHORT, "maps.md")
 
 
 @needs_mpi

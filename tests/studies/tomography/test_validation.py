@@ -6,21 +6,29 @@ import pytest
 import anisoinv
 from anisoinv.studies.config.shipped import shipped_configs
 from anisoinv.studies.running.driver import run
-from tests.studies.synthetic.test_validation import DEPTHS, EARTH_PARAMETERS, EARTHS, USUAL, holds
+from tests.studies.synthetic.test_validation import (
+    DEPTHS,
+    EARTH_PARAMETERS,
+    EARTHS,
+    USUAL,
+    check,
+    of,
+)
 
 pytestmark = pytest.mark.validate
 
 GLOBAL, REGIONAL = (shipped_configs()[f"tomography-{name}"] for name in ("global", "regional"))
-SHORT = {("plain", "g"), ("rough", "g"), ("rough", "vs")}
+SHORT = {
+    ("plain", "g", "miss"),
+    ("rough", "g", "miss"),
+    ("rough", "vs", "miss"),
+    ("rough", "vs", "cover"),
+}
 
 
 @pytest.fixture(autouse=True)
 def data_sets(real_data, monkeypatch):
     monkeypatch.setenv("ANISOINV_DATA", str(real_data))
-
-
-def of(scores, quantity, name):
-    return scores[name][scores["quantity"] == quantity]
 
 
 @pytest.fixture(scope="module", params=EARTH_PARAMETERS)
@@ -31,15 +39,11 @@ def scores(request, real_data, kept_folder):
         return request.param, anisoinv.recover(GLOBAL, earth, depths=DEPTHS, folder=folder).scores
 
 
+@pytest.mark.parametrize("score", ["miss", "cover"])
 @pytest.mark.parametrize(("quantity", "most"), [("g", 0.56), ("vs", 0.30), ("xi", 0.52)])
-def test_known_earths_come_back_along_the_overtone_paths(scores, quantity, most, request):
+def test_known_earths_come_back_along_the_overtone_paths(scores, quantity, most, score, request):
     earth, table = scores
-    miss, cover = (of(table, quantity, name) for name in ("miss", "cover"))
-    print(earth, quantity, "miss", miss.round(2), "cover", cover.round(2))
-    if (earth, quantity) in SHORT:
-        request.applymarker(pytest.mark.xfail(reason="see docs/tomography.md"))
-    assert miss.max() <= most
-    assert holds(cover)
+    check(request, table, (earth, quantity, score), most, SHORT, "tomography.md")
 
 
 def test_bent_rays_invent_less_anisotropy_than_straight_ones(kept_path):
