@@ -24,6 +24,7 @@ _CELL = {"data": "data.csv", "grid": {"points": [[45, 45]]}}
 _FEW = {"keep_draws": 40}
 _NA = {"name": "na", "iterations": 2, "resamples": 200, "keep_ensemble": True, **_FEW}
 _RJMCMC = {"name": "rjmcmc", "burn_in": 500, "sample_every": 20, "samples": 200, **_FEW}
+_TEMPERED = {"chains": 2, "starts": 2, "burn_in": 200, "max_solves": 4000, **_FEW}
 CONFIGS = {
     "azimuthal": {"study": "azimuthal", **_CELL, "method": {"name": "exact", **_FEW}},
     "layered": {
@@ -40,6 +41,7 @@ CONFIGS = {
         "basis": {"name": "voronoi", "max_layers": 8},
         "method": _RJMCMC,
     },
+    "stack": {"study": "radial", **_CELL, "method": {"name": "tempered", **_TEMPERED}},
     "maps": {"study": "maps", "data": "paths.csv", "nodes": {"spacing_km": 3000}},
     "tomography": small_config(Path("array"), draws=8, most_steps=2, grid={"points": [[42, 12]]}),
 }
