@@ -29,6 +29,8 @@ from anisoinv.modes.labels import Modes
 
 log = logging.getLogger(__name__)
 
+# Of azimuthal terms, as a fraction.
+_LARGEST_USUAL_ERROR = 0.02
 #: The columns of each term; the error comes last.
 TERMS = {
     "velocity": ("velocity_km_s", "velocity_err_km_s"),
@@ -293,7 +295,8 @@ def _azimuthal(table: Table, term: str, units: Mapping[str, str | None]) -> Floa
     """The cos and sin terms and their error, from those columns or from amplitude and axis."""
     names, unit = TERMS[term], units.get("anisotropy")
     measured = _measured(table, names[:2], names[2:])
-    cos, sin, error = (table.numbers(name, unit) for name in names)
+    cos, sin = (table.numbers(name, unit) for name in names[:2])
+    error = _azimuthal_error(table, names[2], names[0], unit)
     remedy = "per cent? Set units.anisotropy"
     _refuse_large(table, names[0], np.hypot(cos, sin), remedy, largest=0.7)
     _refuse_large(table, names[2], error, remedy)
@@ -304,7 +307,8 @@ def _azimuthal(table: Table, term: str, units: Mapping[str, str | None]) -> Floa
     elif polar_names:
         polar = _measured(table, *_POLAR[term])
         _refuse_lone_error(table, size_name, size_error_name, polar)
-        size, size_error = table.numbers(size_name, unit), table.numbers(size_error_name, unit)
+        size = table.numbers(size_name, unit)
+        size_error = _azimuthal_error(table, size_error_name, size_name, unit)
         axis, axis_error = _axis_deg(table, axis_name, axis_error_name, units.get("axis"))
         table.require(~(size < 0), size_name, "must be 0 or more")
         table.require(~(np.abs(axis) > 360), axis_name, "must be from -360 to 360")
@@ -316,6 +320,16 @@ def _azimuthal(table: Table, term: str, units: Mapping[str, str | None]) -> Floa
         measured |= polar
     _refuse_lone_error(table, names[0], names[2], measured)
     return np.array([cos, sin, np.where(measured, error, np.nan)])
+
+
+def _azimuthal_error(table: Table, name: str, value_name: str, unit: str | None) -> Floats:
+    """Errors that state no unit, beside values in per cent, are judged by their size."""
+    errors = table.numbers(name, unit)
+    if unit or table.unit(name) or table.unit(value_name) != "percent" or np.isnan(errors).all():
+        return errors
+    unit = "percent" if np.nanmedian(errors) > _LARGEST_USUAL_ERROR else "fraction"
+    log.warning(f"{table.text.path}: {table.heading(name)} states no unit; {unit} is assumed")
+    return table.numbers(name, unit)
 
 
 def from_polar(

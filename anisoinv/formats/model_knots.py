@@ -13,6 +13,7 @@ from anisoinv.formats.model_layouts import POSITIONS, ModelRows
 log = logging.getLogger(__name__)
 
 _HIGHEST_RELIEF_KM = 30.0
+_FASTEST_WATER_KM_S = 2.0
 
 
 def knots_of(rows: ModelRows) -> Floats:
@@ -49,6 +50,8 @@ def _material(rows: ModelRows) -> Floats:
     is_water = np.logical_and.accumulate(vsv <= 0)
     if "radius_km" in values:
         is_water |= np.logical_and.accumulate(vsv[::-1] < 0)[::-1]
+    # In rock, a negative vs is a filler.
+    is_water &= (vsv == 0) | (values[p_name] < _FASTEST_WATER_KM_S)
     vsv = np.where(is_water, 0.0, vsv)
     vpv = values[p_name] * (vsv if p_name == "vp_vs" else 1)
     for good, name, rule in (

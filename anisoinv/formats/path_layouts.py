@@ -12,7 +12,7 @@ from anisoinv.formats.colorado import is_colorado, read_colorado
 from anisoinv.formats.dsurftomo import is_control_file, is_dsurftomo, read_dsurftomo
 from anisoinv.formats.header import fits_rows, possible_headers
 from anisoinv.formats.meaning import refuse_other_order
-from anisoinv.formats.mode_words import WAVE_SPELLINGS
+from anisoinv.formats.mode_words import WAVE_SPELLINGS, labels_of
 from anisoinv.formats.modes_table import (
     ERROR_ALIASES,
     GROUP_ALIASES,
@@ -43,9 +43,13 @@ def _mode_line(text: Text) -> int | None:
     """The line ``R period velocity`` that opens a six-column file, after any titles."""
     for line in text.content[:10]:
         if text.is_data(line):
-            fields = text.fields(line)
-            return line if len(fields) == 3 and fields[0].lower() in WAVE_SPELLINGS else None
+            return line if _is_mode(text, line) else None
     return None
+
+
+def _is_mode(text: Text, line: int) -> bool:
+    fields = text.fields(line)
+    return len(fields) == 3 and fields[0].lower() in WAVE_SPELLINGS
 
 
 def announced_mode(path: Path) -> tuple[str, int, float] | None:
@@ -67,6 +71,9 @@ def _six_column(text: Text, hints: Hints) -> PathRows:
     if wave.lower() not in WAVE_SPELLINGS or not (0 < period < np.inf and 0.02 < reference < 30):
         raise text.error(first, "expected R or L, the period in s and a velocity in km/s")
     rows = text.block(lines, 6, lenient=True)
+    for line in lines[np.isnan(rows[:, 0])]:
+        if _is_mode(text, line) and text.fields(line) != text.fields(first):
+            raise text.error(line, "another mode starts here; give each mode a file of its own")
     found = PathRows(
         lines,
         rows[:, :4],
@@ -103,6 +110,12 @@ def _table(text: Text, hints: Hints) -> PathRows:
     rows.value_unit, rows.error_unit = table.unit("velocity"), table.unit("velocity_err")
     if re.search(r"(?i)time|^tt\b", table.heading("velocity")):
         rows.value_unit = rows.value_unit or "s"
+        kinds = {labels_of(heading).get("kind") for heading in table.unknown} - {None}
+        if kinds == {"group"} and "kind" not in {*rows.labels, *hints.labels}:
+            raise InputError(
+                f"{text.path} has travel times beside group velocities; "
+                "set data.kind to group or phase, whichever the times are"
+            )
     if not table.has_header:
         taken = ", ".join(name for name in order if name in table)
         rows.assumed.append(f"no header; the columns are taken as {taken}")

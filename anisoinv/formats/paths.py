@@ -250,7 +250,9 @@ def _error(
     if not given.any():
         return error
     typical = np.median(error[given])
-    unit = hints.error_unit or ("" if hints.value_unit else rows.error_unit)
+    # A header that is wrong about the values is wrong about errors in the same unit.
+    is_overruled = hints.value_unit and rows.error_unit == rows.value_unit
+    unit = hints.error_unit or ("" if is_overruled else rows.error_unit)
     if not unit:
         # Files of delays have their errors in seconds or as dc/c, and do not say which.
         unit = "fraction" if rows.reference_km_s and typical < 0.05 else value_unit

@@ -148,6 +148,10 @@ class Text:
         """One line as it stands."""
         return self._lines[line - 1]
 
+    def lines_matching(self, pattern: re.Pattern[str]) -> list[int]:
+        """The lines that start with a pattern, comments among them."""
+        return [at for at, line in enumerate(self._lines, 1) if pattern.match(line)]
+
     def fields(self, line: int) -> list[str]:
         """The fields of a line that are not empty. Those of a comment come without its mark."""
         text = self.line(line).lstrip(" \t" + COMMENT_MARKS)

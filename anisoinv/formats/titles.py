@@ -30,6 +30,8 @@ _OVERTONE = re.compile(
     r"(?i)(first|second|third|\d(st|nd|rd|th))[ _-]+(overtone|higher)"
     r"|(?<!fundamental.)\b(mode|overtone)[ :=]*[1-9]\d?\b(?![.\d]| ?s\b)"
 )
+_OPENS_WITH_WAVE = re.compile(r"(?i)\W*(wave\W*)?(love|rayl)")
+_PERIOD_OR_MODE = re.compile(r"(?i)\d+|\b(s|at|periods?|fundamental|mode)\b")
 # Such as group1.csv, group_A.csv or phase_and_group.csv.
 _DOUBTFUL_NAME = re.compile(r"(?i)group[ _-]?[\da-kmnopqsu-y]\.[a-z]|phase.*group|group.*phase")
 _PLAIN_FOLDERS = ("group", "grp", "gr")
@@ -100,7 +102,23 @@ def complete_labels(
                 assumed.append(f"the {source} is taken to mean {meaning} (see data.{key})")
         elif np.all(labels[key] != label):
             assumed.append(f"the {source} suggests {meaning}, but they are not taken as such")
+    if "wave" in labels and "wave" not in stated:
+        assumed += _other_waves(text, first_row, labels["wave"])
     return {"kind": "phase"} | labels, assumed
+
+
+def _other_waves(text: Text, first_row: int, wave: str) -> list[str]:
+    """Refuse a title of the other wave between rows. A remark that opens with it is a doubt."""
+    doubts = []
+    for line in text.lines_matching(_OPENS_WITH_WAVE):
+        other = labels_at_start(text.line(line)).get("wave", wave)
+        if other == wave or not first_row < line < text.content[-1]:
+            continue
+        fault = f"speaks of {other.title()} waves, but the rows below are taken as {wave.title()}"
+        if labels_of(_PERIOD_OR_MODE.sub(" ", text.line(line))):
+            raise text.error(line, f"this title {fault}; split the file, or add a column wave")
+        doubts.append(f"line {line} {fault}")
+    return doubts[:1]
 
 
 def _speaks_of_group(titles: str) -> bool:

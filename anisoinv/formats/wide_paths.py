@@ -32,6 +32,9 @@ _MEANINGS: dict[str, dict[str, Any]] = {
 _WORDS = {word: meaning for words, meaning in _MEANINGS.items() for word in words.split()}
 _UNITS = {r"km[ _/]?(s|sec)\b": "km/s", r"m[_/](s|sec)\b": "m/s", r"%|percent": "percent"}
 _LIST = re.compile(r"\W*(?:[a-z]+\W+){0,3}?(period|freq)[a-z_]*\b([^\d.]*)(.*)")
+_BARE_OPENING = re.compile(r"(\W|_|\b(in|s|sec|seconds|m?hz)\b)*")
+# A point after a letter only joins, as in R's X.20.
+_NUMBER = re.compile(r"(?<![a-z\d])\.\d+|\d+(?:[.,p]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,9 @@ def _listed_periods(text: Text, line: int) -> list[float]:
     for separators in (r",?[\s;|]+", r"[\s,;|]+"):  # the first leaves decimal commas whole
         words = [word for word in re.split(separators, listed.rstrip(" ,")) if word]
         numbers = [text.number(word) or 0.0 for word in words]
-        if len(numbers) > 1 and all(0 < number < np.inf for number in numbers):
+        # After other words, two numbers are more often a band, or a period and a velocity.
+        fewest = 2 if _BARE_OPENING.fullmatch(found[2]) else 3
+        if len(numbers) >= fewest and all(0 < number < np.inf for number in numbers):
             hertz = 1e-3 if "mhz" in found[0] else 1.0
             return [1 / (hertz * n) for n in numbers] if found[1] == "freq" else numbers
     return []
@@ -164,8 +169,8 @@ def _described(header: Header) -> list[_Values | None]:
         for pattern, unit in _UNITS.items():
             plain, count = re.subn(pattern, " ", plain)
             stated |= {"unit": unit} if count else {}
-        numbers = re.findall(r"\d+(?:[.,p]\d+)?", plain)
-        words = re.findall(r"[a-z]+", re.sub(r"\d+(?:[.,p]\d+)?", " ", plain))
+        numbers = _NUMBER.findall(plain)
+        words = re.findall(r"[a-z]+", _NUMBER.sub(" ", plain))
         meanings = [_WORDS.get(word) for word in words]
         if name or len(numbers) > 1 or None in meanings or not (numbers or words):
             described.append(None)

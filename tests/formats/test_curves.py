@@ -324,3 +324,18 @@ def test_the_words_of_a_config_may_have_capitals():
     config = load_config(source, fixed + words)
     assert config == load_config(source, fixed + [word.lower() for word in words])
     assert config.output.name == "Exact"
+
+
+@pytest.mark.parametrize(("error", "unit"), [(0.12, "percent"), (0.0012, "fraction")])
+@pytest.mark.parametrize(
+    "columns", ["amplitude (%),fast_direction,amplitude_err", "cos2psi (%),sin2psi (%),err2psi"]
+)
+def test_an_error_without_a_unit_beside_per_cent(columns, error, unit, caplog):
+    cells = load(f"lat,lon,wave,overtone,period,{columns}\n30,100,R,0,20,1.5,0,{error}\n")
+    assert np.allclose(axes_deg(cells)[1], 0.0012)
+    assert f"{unit} is assumed" in caplog.text
+
+
+def test_a_curve_with_a_block_of_each_wave_is_refused():
+    with pytest.raises(InputError, match="line 5: this title speaks of Love"):
+        load("# Rayleigh\nperiod velocity\n20 3.5\n30 3.7\n# Love\n25 3.9\n35 4.1\n")

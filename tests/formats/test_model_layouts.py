@@ -179,3 +179,12 @@ def test_a_card_keeps_within_the_knots_of_mineos_and_its_velocities(tmp_path):
     found, expected = dispersion(card, modes), dispersion(model, modes)
     assert found.phase_km_s == pytest.approx(expected.phase_km_s, rel=1e-5)
     assert found.q == pytest.approx(expected.q, rel=1e-3)
+
+
+def test_a_negative_vs_is_water_only_where_vp_is_that_of_water(tmp_path):
+    path, below = tmp_path / "model.csv", "20,6.5,3.7,2.9\n0,8,4.5,3.3\n"
+    path.write_text(f"thickness,vp,vs,rho\n4,1.5,-999,1.02\n{below}")
+    assert read_model(path).sea_floor_km == 4
+    path.write_text(f"thickness,vp,vs,rho\n4,6.0,-999,2.7\n{below}")
+    with pytest.raises(InputError, match=r"line 2.*only the water"):
+        read_model(path)

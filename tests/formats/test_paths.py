@@ -358,3 +358,51 @@ def test_the_real_six_column_files(real_data):
         (paths,) = read_paths(Text(real_data / f"{name}.txt.gz")).modes
         assert 0.002 < np.median(paths.error) < 0.005
         assert paths.anisotropy_subtracted == subtracted
+
+
+TWO_PATHS = "10 20 15 30 {} {}\n11 21 16 33 {} {}\n"
+
+
+@pytest.mark.parametrize("title", ["# Love waves", "Love", "# wave: Love, at 20 s"])
+def test_a_block_of_the_other_wave_is_refused(read, title):
+    rows = TWO_PATHS.format(20, 3.5, 20, 3.6)
+    top = f"# Rayleigh waves\nlat1 lon1 lat2 lon2 period velocity\n{rows}"
+    with pytest.raises(InputError, match="line 5: this title speaks of Love"):
+        read(f"{top}{title}\n{rows}")
+    assert "line 5 speaks of Love" in str(read(f"{top}# Love waves were noisy\n{rows}").assumed)
+    assert "Love" not in str(read(f"{top}{title}\n").assumed)
+
+
+def test_joined_six_column_files_must_be_of_one_mode(read):
+    rows = TWO_PATHS.format(1.0, 0.5, 2.0, 0.5)
+    with pytest.raises(InputError, match="line 4: another mode"):
+        read(f"R 50 3.95\n{rows}L 50 4.4\n{rows}")
+    assert read(f"R 50 3.95\n{rows}" * 2).modes[0].velocity_km_s.size == 4
+
+
+@pytest.mark.parametrize("remark", ["period, reference velocity: 20 3.5", "period band: 18 22 s"])
+def test_a_remark_with_two_numbers_is_no_list_of_periods(read, remark):
+    content = f"# {remark}\n" + TWO_PATHS.format(3.5, 0.035, 3.6, 0.036)
+    (paths,) = read(content, labels=AT_50_S, periods_s=[50.0]).modes
+    assert np.allclose(paths.error, 0.01)
+
+
+@pytest.mark.parametrize("headings", [".05Hz .1Hz", "0.05Hz 0.1Hz", "X.20 X.10", "c_.05hz c_.1hz"])
+def test_headings_without_a_leading_zero(read, headings):
+    content = f"lat1 lon1 lat2 lon2 {headings}\n" + TWO_PATHS.format(3.5, 3.2, 3.6, 3.3)
+    found = read(content, labels={"wave": "love"}).modes
+    assert {paths.mode.period_s[0]: paths.velocity_km_s[0] for paths in found} == {20: 3.5, 10: 3.2}
+
+
+@pytest.mark.parametrize("heading", ["group_velocity", "U"])
+def test_times_beside_group_velocities_need_their_kind(read, heading):
+    content = f"lat1 lon1 lat2 lon2 travel_time {heading}\n" + TWO_PATHS.format(406, 3, 470, 3)
+    with pytest.raises(InputError, match=r"set data\.kind"):
+        read(content, labels=AT_50_S)
+    (paths,) = read(content, labels=AT_50_S | {"kind": "group"}).modes
+    assert np.allclose(paths.velocity_km_s, 3, atol=0.01)
+
+
+def test_the_unit_of_the_values_leaves_another_of_the_errors(read):
+    content = "lat1,lon1,lat2,lon2,velocity,error (%)\n10,20,15,30,3.5,0.4\n"
+    assert np.allclose(read(content, labels=AT_50_S, value_unit="km/s").modes[0].error, 0.004)
