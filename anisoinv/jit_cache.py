@@ -119,7 +119,7 @@ class DiskCache:
 
     @cached_property
     def _code_hash(self) -> str:
-        return _hash(*_ingredients(self._dispatcher, set()))
+        return _hash(_compiler_extensions(), *_ingredients(self._dispatcher, set()))
 
     def _file_name(self, signature: Any, codegen: Any) -> str | None:
         types = _type_text(signature)
@@ -154,6 +154,13 @@ class DiskCache:
 
 def _hash(*pieces: object) -> str:
     return hashlib.sha256("\0".join(map(str, pieces)).encode()).hexdigest()[:16]
+
+
+@cache
+def _compiler_extensions() -> str:
+    """Our code that acts on functions which never name it, as the operators of vectors do."""
+    names = "jit.py", "jit_callee.py", "simd.py"
+    return _hash(*(Path(__file__).with_name(name).read_bytes() for name in names))
 
 
 @cache

@@ -102,6 +102,12 @@ def test_a_caller_follows_its_callee_and_its_constants(fresh, tmp_path):
     assert kept == ["callee.scale.callee", "caller.total.callee", "caller.total.entry"]
 
 
+def test_a_change_of_our_own_extensions_compiles_anew(fresh, monkeypatch):
+    assert fresh() == (7.0, 1)
+    monkeypatch.setattr("anisoinv.jit_cache._compiler_extensions", lambda: "other operators")
+    assert fresh() == (7.0, 1)
+
+
 def test_a_cached_callee_serves_a_new_caller(fresh, tmp_path):
     fresh()
     (callee,) = tmp_path.glob("__pycache__/callee.*.compiled")
