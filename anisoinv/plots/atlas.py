@@ -128,6 +128,8 @@ def convergence_maps(posterior: DepthPosterior) -> list[Panel]:
     if not found:
         raise InputError(f"{posterior} has no results yet: see `anisoinv status`")
     headings = {"rhat": "R-hat", "ess": "Effective samples", "pile_up": "Pile-up", "chi2": "Fit"}
+    if found.keys().isdisjoint(headings):
+        raise InputError(f"{posterior} has no chains or fits by cell: see `anisoinv plot fit`")
     for name, flag, verb in (
         ("rhat", "converged", "converged"),
         ("chi2", "fits", "fit their data"),

@@ -9,7 +9,7 @@ from anisoinv.errors import InputError
 from anisoinv.parameters.fields import SHEAR
 from anisoinv.parameters.stored import StoredCell, reference_model
 from anisoinv.plots.colours import INK, LINES
-from anisoinv.plots.fit import draw_data
+from anisoinv.plots.fit import draw_data, require_own_data
 from anisoinv.plots.style import WIDTH_INCH, depth_axis, title
 from anisoinv.posterior import statistics
 from anisoinv.posterior.depth import DepthPosterior
@@ -26,6 +26,7 @@ def draw_crust(
     shear = posterior.step_one or posterior
     if SHEAR not in shear.fields:
         raise InputError(f"{posterior} holds no shear velocities: see `anisoinv plot profile`")
+    require_own_data(shear)
     archive = shear.archive
     mohos_km = StoredCell(archive, cell).depth(f"{archive.parts[0]}_moho_km")
     if mohos_km is None:

@@ -28,7 +28,7 @@ from anisoinv.posterior.quantities import describe
 
 def draw_cell_fit(figure: Figure, posterior: DepthPosterior, cell: int) -> None:
     """Above, a cell's data and predictions; below, their difference in errors."""
-    _require_own_data(posterior)
+    require_own_data(posterior)
     found = fits(posterior.archive, np.array([cell]))
     if posterior.step_one:
         found = fits(posterior.step_one.archive, np.array([cell])) + found
@@ -95,7 +95,7 @@ def draw_separation(figure: Figure, posterior: DepthPosterior, cell: int) -> Non
     """Velocities as the separate inversions compute them, less those of the anisotropic model."""
     from anisoinv.studies.radial.separation import separation_error  # it loads the solver
 
-    _require_own_data(posterior)
+    require_own_data(posterior)
     archive = posterior.archive
     found = fits(archive, np.array([cell]))
     axes = panels(figure, len(found), 2, (3.3, 2.4), sharey=True)
@@ -113,31 +113,28 @@ def fit_maps(posterior: DepthPosterior, codes: list[str]) -> list[Panel]:
     """For each mode, the map of the data and that of the predictions."""
     archive, maps = posterior.archive, []
     modes, names = archive_modes(archive), [fit.name for fit in _all_fits(posterior)]
-    spin = posterior.spin_fields[0].spin if names[0].endswith("psi") else 0
-    for mode, group in product(choose_modes(modes, codes, posterior), ("observed", "predicted")):
-        heading = f"{mode_name(modes, mode)}, {group}"
-        if spin:
-            cosine, sine = (archive.read(f"{group}/{name}", mode=mode) for name in names[:2])
-            size, meaning = np.hypot(cosine, sine), describe(f"amp{spin}psi")
-            maps.append(
-                Panel(
-                    heading,
-                    meaning,
-                    size,
-                    [Bars(size, axis_deg(cosine, sine, spin), meaning, spin=spin)],
+    spins = [spin for spin in (2, 4) if f"cos{spin}psi" in names]
+    for mode in choose_modes(modes, codes, posterior):
+        measured = [
+            spin
+            for spin in spins
+            if np.isfinite(archive.read(f"observed/cos{spin}psi", mode=mode)).any()
+        ]
+        for spin, group in product(measured or spins[:1] or [0], ("observed", "predicted")):
+            heading = f"{mode_name(modes, mode)}, {group}"
+            if spin:
+                cosine, sine = (
+                    archive.read(f"{group}/{part}{spin}psi", mode=mode) for part in ("cos", "sin")
                 )
-            )
-        else:
-            name = f"{modes.wave[mode]}_km_s"
-            observed = archive.read(f"observed/{name}", mode=mode)
-            mean = np.ma.average(np.ma.masked_invalid(observed), weights=posterior.grid.area)
-            maps.append(
-                Panel(
-                    heading,
-                    describe("dlnc"),
-                    archive.read(f"{group}/{name}", mode=mode) / float(mean) - 1,
-                )
-            )
+                size, meaning = np.hypot(cosine, sine), describe(f"amp{spin}psi")
+                bars = Bars(size, axis_deg(cosine, sine, spin), meaning, spin=spin)
+                maps.append(Panel(heading, meaning, size, [bars]))
+            else:
+                name = f"{modes.wave[mode]}_km_s"
+                observed = archive.read(f"observed/{name}", mode=mode)
+                mean = np.ma.average(np.ma.masked_invalid(observed), weights=posterior.grid.area)
+                change = archive.read(f"{group}/{name}", mode=mode) / float(mean) - 1
+                maps.append(Panel(heading, describe("dlnc"), change))
     return maps
 
 
@@ -249,7 +246,8 @@ def draw_azimuths(figure: Figure, posterior: MapsPosterior, node: int, levels: I
     legend_below(figure, axes)
 
 
-def _require_own_data(posterior: DepthPosterior) -> None:
+def require_own_data(posterior: DepthPosterior) -> None:
+    """Refuse a tomography."""
     if posterior.archive.study == "tomography":
         raise InputError(
             f"{posterior} was fitted to paths, so its cells have no data of their own: see "
@@ -258,7 +256,7 @@ def _require_own_data(posterior: DepthPosterior) -> None:
 
 
 def _all_fits(posterior: DepthPosterior) -> list[Fit]:
-    _require_own_data(posterior)
+    require_own_data(posterior)
     if not (found := fits(posterior.archive)):
         raise InputError(f"{posterior} has no results yet: see `anisoinv status`")
     return found

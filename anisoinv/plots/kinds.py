@@ -111,6 +111,8 @@ def map_(
         raise InputError(
             "choose one of a probability, --test, --degree, and --errors or --max-axis-error"
         )
+    if background and of_event:
+        raise InputError("choose either a probability or --background: both would colour the map")
     if background or of_event or test:
         _require(posterior, DepthPosterior if background or of_event else MapsPosterior, "map")
     levels, names = _levels(posterior, depths, modes), list(quantity)
@@ -237,11 +239,12 @@ def fit(
         _require(posterior, MapsPosterior, "fit --against")
     if at and modes:
         raise InputError("choose either a cell, with --at, or maps, with --modes")
-    if isinstance(posterior, MapsPosterior) and not (at or modes):
+    if isinstance(posterior, MapsPosterior):
+        if at or modes:
+            raise InputError("the fit of maps is drawn for all paths: leave out --at and --modes")
         if against:
             return fits.draw_against_model(figure, posterior, str(against))
         return fits.draw_maps_fit(figure, posterior)
-    _require(posterior, DepthPosterior, "fit")
     assert isinstance(posterior, DepthPosterior)
     if posterior.archive.study == "tomography" and not (at or modes):
         fits.draw_tomography_fit(figure, posterior)

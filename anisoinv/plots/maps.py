@@ -326,6 +326,7 @@ def draw_maps(
         )
         for spin in {bars.spin for bars in all_bars}
     }
+    quantities = [panel.quantity for panel in maps if panel.quantity and panel.values is not None]
     groups: dict[tuple[Quantity, int], list[tuple[Axes, Polygon, Floats]]] = {}
     for index, (panel, panel_axes) in enumerate(zip(maps, axes, strict=True)):
         edge = canvas.frame(panel_axes, weight)
@@ -338,24 +339,27 @@ def draw_maps(
         if panel.quantity and panel.values is not None:
             # Absolute velocities differ more between panels than within one.
             absolute = panel.quantity.scale == "diverging" and panel.quantity.centre is None
-            alone = options.own_scales or (absolute and not options.limits)
+            is_limited = options.limits_of(panel.quantity, quantities[0])
+            alone = options.own_scales or (absolute and not is_limited)
             groups.setdefault((panel.quantity, index * alone), []).append(
                 (panel_axes, edge, panel.values)
             )
             if np.isnan(panel.values[shown]).all():
                 log.warning(f"{panel.title or 'the map'}: no cell has a value")
     title(axes, [panel.title for panel in maps])
-    fans = [bars for bars in all_bars if bars.error_deg is not None]
-    if fans:
-        widest = 2 * _WIDEST_FAN_DEG / fans[0].spin
-        figure.supxlabel(f"Fans: ± 1σ of the axis. Grey bars: more than {widest:g}°", fontsize=7)
+    if spins := sorted({bars.spin for bars in all_bars if bars.error_deg is not None}):
+        widest = " or ".join(
+            f"{2 * _WIDEST_FAN_DEG / spin:g}°" + f" ({spin}ψ)" * (len(spins) > 1) for spin in spins
+        )
+        figure.supxlabel(f"Fans: ± 1σ of the axis. Grey bars: more than {widest}", fontsize=7)
     rows_with_bars = set()
     for (quantity, _), members in groups.items():
         if all_bars and quantity.scale == "sequential":  # Dark colours would hide them.
             quantity = replace(quantity, scale="pale")
         values = np.array([values[shown] for _, _, values in members])
         low, high = scenery.colour_limits(values, quantity)
-        limits = options.limits or (low * quantity.factor, high * quantity.factor)
+        usual = low * quantity.factor, high * quantity.factor
+        limits = options.limits_of(quantity, quantities[0]) or usual
         images = [canvas.colour(*member, quantity, limits) for member in members]
         own = [member[0] for member in members]
         # One bar under scattered maps would lie under other quantities too, and on their bars.

@@ -105,8 +105,8 @@ def _coefficients(
         for index in used:
             where = f"{depths[index]} km" if used.size == basis.size else f"no. {index + 1}"
             samples = 100 * values[..., index]
-            # The draws of `svd` are not cut to the prior.
-            both = np.append(100 * bounds[..., index].ravel(), samples)
+            # The draws of `svd` are not cut to the prior, and a tomography's prior has no bounds.
+            both = np.append(100 * bounds[..., index] if bounds.size else [], samples)
             limits = np.nanmin(both), np.nanmax(both)
             svd = 100 * bounds[..., index].mean() if is_centred_on_svd(archive) else None
             unknowns.append(Unknown(f"{symbol} (%)\n{where}", samples, limits, svd=svd))

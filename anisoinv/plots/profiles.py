@@ -167,7 +167,8 @@ def draw_section(
         limits = scenery.colour_limits(picture, meaning, left_out=0)
         if meaning.scale == "diverging" and meaning.centre is None:  # absolute velocities
             limits = tuple(np.nanquantile(picture, [0.01, 1]))
-        low, high = options.limits or np.array(limits) * meaning.factor
+        given = options.limits_of(meaning, next(iter(sections)))
+        low, high = given or np.array(limits) * meaning.factor
         mesh = panel.pcolormesh(
             distance,
             depth_km,

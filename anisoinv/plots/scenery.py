@@ -26,13 +26,6 @@ MANTLE_MODEL_KM = 400
 _BARS_ACROSS = 56
 #: Words in the name of a column, and the bars that go on its map; the first that fits counts.
 _BARS = (
-    (
-        "_sample_",
-        "amplitude_sample_mean",
-        "fast_axis_sample_mean_deg",
-        "fast_axis_sample_std_deg",
-        2,
-    ),
     ("4psi", "amp4psi", "fast_axis_4psi_deg", "fast_axis_4psi_err_deg", 4),
     ("combined", "amp_combined", "fast_axis_combined_deg", "fast_axis_combined_err_deg", 2),
     ("2psi dlnc velocity fast_axis", "amp2psi", "fast_axis_deg", "fast_axis_err_deg", 2),
@@ -59,6 +52,10 @@ class MapOptions:
     def __post_init__(self) -> None:
         if self.limits and self.limits[0] >= self.limits[1]:
             raise InputError("the limits of a colour bar are low,high, in that order")
+
+    def limits_of(self, quantity: Quantity, first: Quantity) -> tuple[float, float] | None:
+        """The limits hold for all quantities that have the units of a figure's ``first``."""
+        return self.limits if quantity.shown_units == first.shown_units else None
 
 
 def default_region(grid: Grid, centre_deg: float | None = None) -> Region:
@@ -154,10 +151,11 @@ def bar_places(
 
 def bar_columns(name: str, columns: Collection[str]) -> tuple[str, str, str, int] | None:
     """The columns of size, axis and axis error, and the spin, of the bars on a map of ``name``."""
+    mean, spread = ("_sample_mean", "_sample_std") if "_sample_" in name else ("", "_std")
     declared = [
-        (f"{f.amplitude} {f.axis}", f.amplitude, f"{f.axis}_deg", f"{f.axis}_std_deg", f.spin)
+        (name, f.amplitude + mean, f"{f.axis}{mean}_deg", f"{f.axis}{spread}_deg", f.spin)
         for f in spin_fields().values()
-        if name.startswith((f.amplitude, f.axis)) and "_sample_" not in name
+        if name.startswith((f.amplitude, f.axis))
     ]
     for words, *bars in (*declared, *_BARS):
         if bars[0] in columns and any(word in name for word in words.split()):

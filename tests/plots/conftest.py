@@ -14,6 +14,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 _ONE_CELL = "grid={points: [[30, 30]]}"
 _SETTINGS = {
     "azimuthal": ("azimuthal.yaml", "method.keep_draws=100"),
+    "both": ("azimuthal.yaml", _ONE_CELL, "method.keep_draws=100", "fields=[g, e]"),
     "radial": ("radial.yaml", "method={name: svd, keep_draws: 100}", "grid.region=[0, 120, 0, 60]"),
     "voronoi": (
         "azimuthal.yaml",
@@ -31,6 +32,7 @@ _SETTINGS = {
         "method=exact",
         "reference.method=svd",
         "reference_draws=0",
+        "data=[{path: DATA, terms: velocity}, {path: DATA, terms: 2psi, period_range_s: [10, 80]}]",
     ),
     "maps": (
         CONFIGS / "maps-global.yaml",
@@ -46,6 +48,9 @@ def runs(tmp_path_factory):
     rows = [f"{wave},0,{period}" for wave in ("rayleigh", "love") for period in (20, 40, 70, 120)]
     (folder / "modes.csv").write_text("\n".join(["wave,overtone,period_s", *rows]))
     synth(folder, spacing_deg=60, modes=folder / "modes.csv")
+    header, *lines = (folder / "data.csv").read_text().splitlines()
+    lines = [line + (",0.002,0.001,0.001" if "love" in line else ",,,") for line in lines]
+    (folder / "4psi.csv").write_text("\n".join([f"{header},cos4psi,sin4psi,err4psi", *lines]))
     rng = np.random.default_rng(0)
     rays = random_rays(rng, 400)
     velocities = Bumps.random(rng, {0: 0.02, 2: 0.01}, width=0.6).velocities(rays)
@@ -54,11 +59,10 @@ def runs(tmp_path_factory):
     @cache
     def archive(kind):
         config, *settings = _SETTINGS[kind]
-        data, output = (
-            folder / ("paths.csv" if kind == "maps" else "data.csv"),
-            folder / f"{kind}.h5",
-        )
-        anisoinv.run(folder / config, [*settings, f"data={data}", f"output={output}"]).close()
+        data = folder / {"maps": "paths.csv", "both": "4psi.csv"}.get(kind, "data.csv")
+        output = folder / f"{kind}.h5"
+        settings = [text.replace("DATA", str(data)) for text in ("data=DATA", *settings)]
+        anisoinv.run(folder / config, [*settings, f"output={output}"]).close()
         return output
 
     return archive

@@ -26,6 +26,8 @@ FIGURES = {
     "plot map {radial} -q xi --above 1.01 -o": "P(ξ &gt; 1.01)",
     "plot map {layered} -q vsv,fast_axis_deg --depths 50 -o": "Vsv (km/s)",
     "plot map {maps} --test checkerboard --modes R0:50 -o": "recovered",
+    "plot map {maps} -q amp2psi,amp4psi --errors -o": "45° (2ψ) or 22.5° (4ψ)",
+    "plot fit {both} --modes L0:40 -o": "4ψ amplitude",
     "plot section {radial} --from 20,10 --to 40,110 --smooth -o": "Distance from A",
     "plot profile {layered} --compare {truth} -o": "Vsv (km/s)",
     "plot marginals {radial} --at 30,30 -q vsv,vsv_moho_km --only 1,12 -o": "Moho, Vsv (km)",
@@ -81,6 +83,8 @@ REFUSED = {
     "plot search {na} --part vsv": "it has gc, gs",
     "plot axes {radial} --at 30,30": "needs an azimuthal study",
     "plot fit {radial} --against prem": "needs a maps study",
+    "plot fit {maps} --modes R0": "leave out --at and --modes",
+    "plot map {radial} -q xi --above 1 --background {truth}": "either a probability or",
     "plot layers {azimuthal} --at 0,30": "rjmcmc",
     "plot map {radial} -q xi --above 0.01": "for +1 % write 1.01",
     "analyse rms {radial}": "needs an azimuthal study",
@@ -162,6 +166,28 @@ def test_a_map_shows_values_where_they_lie_and_gaps_in_grey(command, tmp_path):
     assert west[0] > west[2] + 0.2
     assert east[2] > east[0] + 0.2
     np.testing.assert_allclose(255 * middle, [217, 219, 222], atol=1)
+
+
+@pytest.mark.parametrize("kind", ["map", "section"])
+def test_limits_leave_a_quantity_of_other_units_alone(runs, kind):
+    ends = {"start": (20, 10), "end": (40, 110)} if kind == "section" else {"depths": [100]}
+    with anisoinv.open_archive(runs("radial")) as results:
+        figure = results.plot(kind, quantity="dlnvs,xi", limits=(-5, 5), **ends)
+    drawn = figure.findobj(lambda artist: hasattr(artist, "get_clim") and artist.colorbar)
+    of_vs, of_xi = (artist.get_clim() for artist in drawn)
+    assert of_vs == (-5, 5)
+    assert 0.7 < of_xi[0] < 1 < of_xi[1] < 1.3
+
+
+def test_each_statistic_has_the_bars_of_its_own_field(runs):
+    from anisoinv.plots.scenery import bar_columns
+
+    with anisoinv.open_archive(runs("both")) as results:
+        columns = results.summary([100])
+    for prefix, axis, spin in (("", "fast_axis", 2), ("e_", "e_axis", 4)):
+        size = f"{prefix}amplitude_sample_mean"
+        expected = size, f"{axis}_sample_mean_deg", f"{axis}_sample_std_deg", spin
+        assert bar_columns(size, columns) == bar_columns(expected[2], columns) == expected
 
 
 def test_kernels_of_vs_and_xi_match_finite_differences():

@@ -43,3 +43,19 @@ def test_the_paragraph_has_only_the_prior_that_applied():
     assert "log-normal" in stack
     assert "uniform" not in stack
     assert "radial inversion" not in cited
+
+
+def test_each_step_has_its_own_data_and_sources(runs):
+    with anisoinv.open_archive(runs("layered")) as archive:
+        paragraph = methods_paragraph(posterior_of(archive))
+        cited = citations(posterior_of(archive.embedded("step1")))
+    assert "at 20 to 70 s, for" in paragraph
+    assert (
+        "velocities: Rayleigh phase dispersion of the fundamental mode, at 20 to 120" in paragraph
+    )
+    assert "Brocher" in " ".join(cited.values())
+
+
+def test_layers_of_one_velocity_have_a_log_uniform_prior():
+    assert "log-uniform" not in described("version2/radial.h5")[0]
+    assert "log-uniform" in described("version2/radial.h5", basis={"uniform": "velocity"})[0]

@@ -57,6 +57,8 @@ def citations(posterior: Posterior) -> dict[str, str]:
             found |= _BROCHER
         elif archive.study == "radial":
             found["radial inversion"] = _RADIAL
+        if SHEAR in posterior.fields and archive.attributes.get("basis") == "layers":
+            found |= _BROCHER
         if archive.method == "na":
             found["Neighbourhood Algorithm"] = "Sambridge (1999a, 1999b), GJI 138, 479 and 727"
         if posterior.step_one:
@@ -82,20 +84,15 @@ def _of_data(config: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def methods_paragraph(posterior: Posterior) -> str:
     """The run's settings, in sentences."""
-    archive, modes = posterior.archive, archive_modes(posterior.archive)
-    waves = " and ".join(wave.title() for wave in np.unique(modes.wave)[::-1])
-    highest = modes.overtone.max()
-    branches = f"the fundamental mode{f' and overtones up to {highest}' if highest else ''}"
-    kinds = " and ".join(np.unique(modes.kind)[::-1])
-    ends = np.unique([modes.period_s.min(), modes.period_s.max()])
-    data = f"{waves} {kinds} dispersion of {branches}, at {' to '.join(f'{s:.4g}' for s in ends)} s"
+    archive, data = posterior.archive, _data(posterior.archive)
     version = json.loads(archive.attributes.get("versions", "{}")).get("anisoinv", "")
     sentences = [f"We used anisoinv {version} to invert {data}, for {_subject(posterior)}."]
     if isinstance(posterior, DepthPosterior):
         if posterior.step_one:
-            sentences.append("A first step inverted the isotropic velocities.")
+            first = _data(posterior.step_one.archive)
+            sentences.append(f"A first step inverted the isotropic velocities: {first}.")
             sentences += _in_depth(posterior.step_one)
-            sentences.append("A second step inverted their azimuthal terms.")
+            sentences.append("A second step inverted the azimuthal terms.")
         sentences += _in_depth(posterior)
     else:
         terms = ", ".join(archive.config.get("terms", ())).replace("psi", "ψ")
@@ -104,6 +101,18 @@ def methods_paragraph(posterior: Posterior) -> str:
             "circles, with a Gaussian prior."
         )
     return " ".join(sentences)
+
+
+def _data(archive: Archive) -> str:
+    modes = archive_modes(archive)
+    waves = " and ".join(wave.title() for wave in np.unique(modes.wave)[::-1])
+    highest = modes.overtone.max()
+    branches = f"the fundamental mode{f' and overtones up to {highest}' if highest else ''}"
+    if lowest := modes.overtone.min():
+        branches = f"overtones {lowest} to {highest}" if highest > lowest else f"overtone {lowest}"
+    kinds = " and ".join(np.unique(modes.kind)[::-1])
+    ends = np.unique([modes.period_s.min(), modes.period_s.max()])
+    return f"{waves} {kinds} dispersion of {branches}, at {' to '.join(f'{s:.4g}' for s in ends)} s"
 
 
 def _subject(posterior: Posterior) -> str:
@@ -164,6 +173,11 @@ def _prior(posterior: DepthPosterior) -> str:
     if "bound" in prior or basis == "voronoi":  # One bound holds at every depth.
         about = "the SVD model" if prior.get("centre") == "svd" and basis != "voronoi" else "zero"
         bound = prior.get("bound", prior.get("upper_mantle"))
+        if config.get("basis", {}).get("uniform") == "velocity":
+            return (
+                "A layer of mantle has one velocity, whose prior is log-uniform, within "
+                f"±{100 * bound:g} % of the reference's."
+            )
         return f"The prior is uniform, within ±{100 * bound:g} % of {about}."
     bottom_km = posterior.range_km[1]
     applies = {

@@ -6,7 +6,8 @@ import pytest
 from anisoinv.studies.running.driver import run
 from tests.samplers.problems import assert_agreement
 
-CHAINS = {"target_ess": 800, "starts": 16}
+# Twice the usual sample, of a posterior with two modes, can exceed the usual budget.
+CHAINS = {"target_ess": 800, "starts": 16, "max_solves": 100_000}
 
 
 def real_config(output, real_data, method, wave):
