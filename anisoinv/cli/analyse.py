@@ -102,11 +102,10 @@ def average(
     plot: Plot = None,
 ) -> None:
     """The average of ξ or another quantity, over the sphere or over regions, with its errors."""
-    from anisoinv.parameters.fields import archive_fields
-    from anisoinv.posterior.depth import Event
+    from anisoinv.posterior.depth import DepthPosterior, Event
 
     with _open(archive, output) as results:
-        name = quantity or archive_fields(results)[0].shown[-1]
+        name = quantity or DepthPosterior(results).fields[0].shown[-1]
         table = results.average(
             name,
             depth_list(depths),
