@@ -38,8 +38,9 @@ lint: .venv/with-test
 	mypy
 
 # It resumes. Tests of one xdist_group share their runs, and so a process.
+# Without the =, pytest would take the folder for that of the tests.
 validate: .venv/with-validate browser
-	pytest -m validate -v -n auto --dist loadgroup --resume runs/validate
+	pytest -m validate -v -n auto --dist loadgroup --resume=runs/validate
 
 benchmarks: .venv/with-all .venv/with-benchmark
 	for name in $(BENCHMARKS); do python -m benchmarks.$$name || exit 1; done

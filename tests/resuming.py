@@ -1,4 +1,4 @@
-"""``--resume FOLDER``: a rerun of unchanged code leaves out the tests that passed.
+"""``--resume=FOLDER``: a rerun of unchanged code leaves out the tests that passed.
 
 The folder has one subfolder for each state of the code. It holds what each finished test printed,
 and the archives of the long runs, which then resume too.
