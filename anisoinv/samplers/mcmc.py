@@ -16,7 +16,12 @@ from anisoinv.samplers.checkpoints import Checkpoints
 from anisoinv.samplers.mcmc_basins import BRIDGE_SOLVES, BasinDraws, distinct, mix, weigh
 from anisoinv.samplers.mcmc_chains import MetropolisChains, State, UnitProblem
 from anisoinv.samplers.mcmc_rounds import Rounds, Targets
-from anisoinv.samplers.mcmc_starts import starts_from_guesses, starts_from_prior, worth_sampling
+from anisoinv.samplers.mcmc_starts import (
+    farthest_apart,
+    starts_from_guesses,
+    starts_from_prior,
+    worth_sampling,
+)
 from anisoinv.samplers.problem import Problem
 
 LEAST_SOLVES_PER_CHAIN = 250
@@ -114,7 +119,7 @@ def sample_mcmc(
     targets = Targets(target_rhat, target_ess, min_draws)
 
     def rounds_from(states: list[State]) -> Rounds:
-        each = [states[chain % len(states)] for chain in range(chains)]
+        each = farthest_apart(states, chains)
         return Rounds(MetropolisChains(unit, each, accelerate, rng), targets)
 
     if saved := checkpoints and checkpoints.load_checkpoint():

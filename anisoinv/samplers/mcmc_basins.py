@@ -80,14 +80,19 @@ def weigh(
 def mix(
     basins: list[BasinDraws], shares: Floats, chains: int, draws: int, rng: np.random.Generator
 ) -> BasinDraws:
-    """Chains in which every draw comes from a basin chosen by its share."""
+    """Chains in which every draw comes from a basin chosen by its share.
+
+    Draws that strayed onto another basin's ground are left out, lest that ground count twice.
+    """
+    shapes = [_FittedGaussian(basin.points) for basin in basins]
     total = chains * draws
     sources = rng.permutation(np.searchsorted(np.cumsum(shares), (np.arange(total) + 0.5) / total))
     size = basins[0].points.shape[2]
     points, misfits = np.empty((total, size)), np.empty(total)
     for source, basin in enumerate(basins):
         places = np.flatnonzero(sources == source)
-        taken = _evenly(basin.misfits.size, places.size)
+        at_home = np.flatnonzero(_owners(shapes, basin.points) == source)
+        taken = at_home[_evenly(at_home.size, places.size)]
         points[places] = basin.points.reshape(-1, size)[taken]
         misfits[places] = basin.misfits.ravel()[taken]
     return BasinDraws(points.reshape(chains, draws, size), misfits.reshape(chains, draws))
@@ -122,6 +127,8 @@ def _log_mass(
     shape, half = shapes[own], basin.misfits.shape[1] // 2
     points = basin.points[:, half:].reshape(-1, problem.size)
     of_chains = -basin.misfits[:, half:].ravel() / 2 - shape.log_density(points)
+    if (at_home := _owners(shapes, points) == own).any():
+        of_chains = of_chains[at_home]
     of_chains = of_chains[_evenly(of_chains.size, min(of_chains.size, BRIDGE_SOLVES))]
 
     proposals = shape.draw(_MOST_PROPOSALS, rng)

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.spatial.distance import cdist
 
 from anisoinv.arrays import Floats, Integers
 from anisoinv.errors import InputError
@@ -14,7 +15,9 @@ from anisoinv.samplers.mcmc_chains import PRIOR_PRECISION, State, UnitProblem
 
 _PRIOR_TRIES = 100
 _DESCENT_SOLVES = 25
-_BARRIER = 10.0  # a rise of the misfit that chains seldom climb
+# A rise of the misfit that chains readily climb. It errs low: basins that prove to be one are
+# merged later, but two that are taken for one lose a mode.
+_BARRIER = 6.0
 _LINE_CHECKS = (0.5, 0.25, 0.75)
 _MOST_BENDS = 4  # halvings of a path that follows a curved valley
 _NEGLIGIBLE_LOG_MASS = 10.0
@@ -61,6 +64,17 @@ def worth_sampling(problem: UnitProblem, basins: list[list[State]]) -> Integers:
     return order[log_masses[order] > log_masses.max() - _NEGLIGIBLE_LOG_MASS]
 
 
+def farthest_apart(starts: list[State], count: int) -> list[State]:
+    """``count`` starts for chains. Far apart, they show in R-hat a lobe that is seldom entered."""
+    if len(starts) <= count:
+        return [starts[chain % len(starts)] for chain in range(count)]
+    points = np.array([start.point for start in starts])
+    distances, chosen = cdist(points, points), [0]
+    while len(chosen) < count:
+        chosen.append(int(distances[chosen].min(axis=0).argmax()))
+    return [starts[index] for index in chosen]
+
+
 def _solvable_draw(problem: UnitProblem, rng: np.random.Generator) -> Floats:
     for _ in range(_PRIOR_TRIES):
         draw = rng.random(problem.size)
@@ -94,9 +108,14 @@ def _descend(problem: UnitProblem, anchor: Floats, held: Floats | None = None) -
 
 def _file(problem: UnitProblem, start: State, basins: list[list[State]]) -> None:
     """Add ``start`` to the basin that it lies in, or to a new one."""
-    for starts in basins:
-        nearest = min(starts, key=lambda other: np.sum((other.point - start.point) ** 2))
-        ceiling = max(start.misfit, nearest.misfit) + _BARRIER
+
+    def distance(other: State) -> float:
+        return float(np.sum((other.point - start.point) ** 2))
+
+    for starts in sorted(basins, key=lambda starts: min(map(distance, starts))):
+        # From the basin's floor, or a start left on a pass would join the valleys on both sides.
+        ceiling = max(start.misfit, min(other.misfit for other in starts)) + _BARRIER
+        nearest = min((other for other in starts if other.misfit < ceiling), key=distance)
         if _joined(problem, start.point, nearest.point, ceiling, _MOST_BENDS):
             starts.append(start)
             return

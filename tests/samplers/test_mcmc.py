@@ -11,8 +11,9 @@ from anisoinv.errors import InputError
 from anisoinv.runner.stage import JobContext, Stopped
 from anisoinv.samplers.diagnostics import effective_size
 from anisoinv.samplers.mcmc import sample_mcmc
-from anisoinv.samplers.mcmc_basins import BasinDraws, distinct
-from anisoinv.samplers.mcmc_chains import SubChain
+from anisoinv.samplers.mcmc_basins import BasinDraws, distinct, mix, weigh
+from anisoinv.samplers.mcmc_chains import State, SubChain, UnitProblem
+from anisoinv.samplers.mcmc_starts import _file, farthest_apart
 from anisoinv.samplers.mcmc_surrogate import SmoothSurrogate
 from anisoinv.samplers.problem import FunctionProblem, LinearProblem
 from anisoinv.studies.methods.mcmc import Mcmc
@@ -122,6 +123,35 @@ def test_basins_that_prove_to_be_one_are_not_counted_twice():
     rng = np.random.default_rng(0)
     basins = [BasinDraws(rng.normal(at, 1, (4, 200, 3)), np.zeros((4, 200))) for at in (0, 9, 0)]
     assert [basin.points.shape[0] for basin in distinct(basins)] == [8, 4]
+
+
+def equal_wells(width):
+    """At 0.3 and 0.7 of the unit interval."""
+    return UnitProblem(FunctionProblem(lambda x: (np.abs(x - 0.5) - 0.2) / width, [0], [1]))
+
+
+def test_draws_that_stray_into_another_basin_are_not_counted_twice():
+    rng, problem = np.random.default_rng(0), equal_wells(0.01)
+    points = rng.normal([[[[0.3]]], [[[0.7]]]], 0.01, (2, 4, 200, 1))
+    points[0, 0, 120:] += 0.4
+    basins = [BasinDraws(own, np.apply_along_axis(problem.misfit, -1, own)) for own in points]
+    shares = weigh(problem, basins, rng)[0]
+    assert shares == pytest.approx(0.5, abs=0.01)
+    assert np.mean(mix(basins, shares, 4, 200, rng).points > 0.5) == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("places", [(0.3, 0.49, 0.7), (0.49, 0.3, 0.7)])
+def test_a_start_on_a_pass_does_not_join_two_basins(places):
+    problem, basins = equal_wells(0.04), []
+    for place in np.array(places)[:, None]:
+        _file(problem, State(place, problem.misfit(place)), basins)
+    assert [len(starts) for starts in basins] == [2, 1]
+
+
+def test_chains_begin_at_the_starts_that_are_farthest_apart():
+    starts = [State(np.array([place]), 0.0) for place in (0.1, 0.11, 0.12, 0.5, 0.9)]
+    assert [start.point[0] for start in farthest_apart(starts, 3)] == [0.1, 0.9, 0.5]
+    assert farthest_apart(starts[:2], 4) == 2 * starts[:2]
 
 
 class Interrupting:
