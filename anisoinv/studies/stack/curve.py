@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anisoinv.arrays import Floats
+from anisoinv.constants import RADIUS_KM
 from anisoinv.earth.model import EarthModel
 from anisoinv.earth.reshape import WATER_DENSITY, WATER_VP
 from anisoinv.jit import jit_inline, jit_leaf
@@ -29,6 +30,7 @@ from anisoinv.studies.stack.prior import (
 _PAIR_EDGES = (0.0, 0.15, 0.45, 1.0)
 MOST_PIECES = 6
 _DEEP_EDGES_KM = (220.0, 310, 400, 490, 580, 670, 800, 1000, 1250, 1500, 1900, 2300)
+_CUTS_KM = np.array([20.0, 40, 60, 85, 115, 150, 190, 240, 300, 360])
 
 
 class FlatCurve(NamedTuple):
@@ -40,6 +42,7 @@ class FlatCurve(NamedTuple):
     deeper: Floats  # the flat layers under every stack
     layers: Floats  # room for all flat layers
     velocity_km_s: Floats  # room for a prediction
+    flattened: Floats  # room for the layers of a flattened sphere, or none if that is not needed
 
     @classmethod
     def of(
@@ -55,7 +58,13 @@ class FlatCurve(NamedTuple):
         deeper = np.column_stack([np.diff(edges), *map(rock.get, ("density", "vpv", "vsv", "vsh"))])  # type: ignore[list-item]
         layers = np.zeros((MOST_PIECES * prior.rows + len(deeper), deeper.shape[1]))
         weights = np.ascontiguousarray(weights)
-        return cls(flat.FlatModes.of(modes), observed, weights, deeper, layers, 0 * observed)
+        # One correction for each mode cannot stand for the sphere where a mode may jump from the
+        # lid into a slow channel far below, as Love waves and overtones do.
+        may_jump = bool(np.any((modes.overtone > 0) | (modes.wave == "love")))
+        rows = (len(layers) + _CUTS_KM.size) * may_jump
+        flattened = np.zeros((rows, layers.shape[1]))
+        flat_modes = flat.FlatModes.of(modes)
+        return cls(flat_modes, observed, weights, deeper, layers, 0 * observed, flattened)
 
 
 @jit_inline
@@ -74,6 +83,25 @@ def put_pieces(stack: Floats, row: int, layers: Floats, first: int) -> int:
         layer[flat.VP], layer[flat.VSV] = factor * stack[row, VP], factor * stack[row, VSV]
         layer[flat.VSH] = factor * stack[row, VSH]
     return first + count
+
+
+@jit_inline
+def _flatten(layers: Floats, flattened: Floats) -> int:
+    """Earth flattening, in pieces thin enough to be uniform. Gives their number."""
+    count, cut, top_km = 0, 0, 0.0
+    for layer in layers:
+        base_km = top_km + layer[flat.THICKNESS]
+        while top_km < base_km:
+            end_km = base_km
+            if cut < _CUTS_KM.size and _CUTS_KM[cut] < base_km:
+                end_km, cut = _CUTS_KM[cut], cut + 1
+            piece, factor = flattened[count], 1 / (1 - (top_km + end_km) / (2 * RADIUS_KM))
+            piece[flat.THICKNESS] = factor * (end_km - top_km)
+            piece[flat.DENSITY] = layer[flat.DENSITY] / factor**2
+            for column in (flat.VP, flat.VSV, flat.VSH):
+                piece[column] = factor * layer[column]
+            count, top_km = count + (end_km > top_km), end_km
+    return count
 
 
 @jit_leaf
@@ -97,7 +125,10 @@ def flat_misfit(
     for row in range(len(curve.deeper)):
         for column in range(layers.shape[1]):
             layers[count + row, column] = curve.deeper[row, column]
-    if not flat.solve_flat(curve.modes, layers[: count + len(curve.deeper)], phase_km_s, velocity):
+    layers = layers[: count + len(curve.deeper)]
+    if len(curve.flattened):
+        layers = curve.flattened[: _flatten(layers, curve.flattened)]
+    if not flat.solve_flat(curve.modes, layers, phase_km_s, velocity):
         return np.inf
     misfit = 0.0
     for datum in range(velocity.size):

@@ -234,6 +234,8 @@ def test_nomelt(real_data, tmp_path, monkeypatch):
     given = ["data=nomelt", "fields=[g,e]", "method=exact", f"output={tmp_path}/nomelt.h5"]
     with anisoinv.run(SHIPPED, given) as results:
         step = results.embedded("step1")
+        assert step.read("diagnostics/converged").all()
+        assert step.read("diagnostics/exact_efficiency") > 0.5
         ratio = step.read("predicted/rayleigh_km_s")[0] / step.read("observed/rayleigh_km_s")[0]
         assert np.isfinite(ratio).sum() == 18
         assert np.nanmax(np.abs(ratio[step.read("period_s") >= 18] - 1)) < 0.01

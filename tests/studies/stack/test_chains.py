@@ -9,7 +9,7 @@ from anisoinv.samplers.diagnostics import effective_size
 from anisoinv.studies.depth.job_data import JobData
 from anisoinv.studies.methods.tempered import Tempered
 from anisoinv.studies.stack import prior as columns
-from anisoinv.studies.stack.curve import as_stacks
+from anisoinv.studies.stack.curve import as_stacks, flat_misfit
 from anisoinv.studies.stack.job import mode_shares
 from anisoinv.studies.stack.ladder import Ladder
 from anisoinv.studies.stack.prior import StackPrior
@@ -102,3 +102,22 @@ def test_modes_are_counted_and_weighed():
     two = np.r_[rng.normal(25, 2, 300), rng.normal(45, 3, 700)]
     assert mode_shares(two, land) == pytest.approx([0.3, 0.7], abs=0.01)
     assert mode_shares(land + 20, np.repeat([3.0, 0.0], [200, 800])) == pytest.approx([0.2, 0.8])
+
+
+def test_the_flat_solver_follows_a_love_wave_from_the_lid_into_a_deep_channel():
+    """Without Earth flattening, the second stack's velocity is 3 % too low."""
+    modes = anisoinv.Modes("love", 0, [6.0])
+    data = JobData(modes, np.array([[4.3]]), np.array([0.01]), np.eye(1))
+    sampler = StackSampler(PRIOR, prem(), data, np.random.default_rng(0))
+    rock = [columns.TOP, columns.UNIT, columns.DENSITY, columns.VP, columns.VSV, columns.VSH]
+    for channel_km_s in (4.6, 4.0):
+        table = np.zeros((PRIOR.rows, columns.COLUMNS))
+        table[:4, rock] = [
+            [0, columns.CRUST, 2.9, 6.8, 3.9, 3.9],
+            [7, columns.MANTLE, 3.3, 8.2, 4.6, 4.6],
+            [150, columns.MANTLE, 3.4, 8.2, channel_km_s, channel_km_s],
+            [400, columns.BELOW, 0, 0, 0, 0],
+        ]
+        flat_misfit(PRIOR, sampler.curve, np.ones(1), table, np.full((1, 8), 4.0), np.zeros(1))
+        exact = anisoinv.dispersion(sampler.model(as_stacks(table)), modes).phase_km_s
+        assert sampler.curve.velocity_km_s == pytest.approx(exact, rel=0.002)
