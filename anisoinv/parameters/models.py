@@ -66,6 +66,10 @@ class PosteriorModels:
             for name in law.fields
         }
 
+    @property
+    def mean_is_a_draw(self) -> bool:
+        return self._absolute is not None
+
     def mean(self) -> EarthModel:
         """The model of the mean parameters, which keeps its Moho and its layers sharp.
 

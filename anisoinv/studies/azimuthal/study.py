@@ -1,7 +1,7 @@
 """The azimuthal study: kernel tables, then the inversion of each cell."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -24,6 +24,7 @@ from anisoinv.studies.azimuthal.inversion import AzimuthalTask
 from anisoinv.studies.azimuthal.reference import FirstStep, inverted_reference
 from anisoinv.studies.azimuthal.summary import summarise
 from anisoinv.studies.azimuthal.tables import KernelTables, coefficient_kernels
+from anisoinv.studies.azimuthal.uncertain_kernels import favoured, log_evidence
 from anisoinv.studies.data.cells import load_cells
 from anisoinv.studies.depth.study import CellStudy
 from anisoinv.studies.depth.variables import NO_DATA, diagnostic_variables, reference_variables
@@ -154,18 +155,32 @@ class AzimuthalStudy(CellStudy):
         assert self.inverted
         posterior, modes = self.inverted.models(cell), self.cells.modes
         used = np.any([self.data(cell, part).used for part in self.parts], axis=0)
-        models, found = [posterior.mean(), *posterior.draws(self._reference_draws)], []
-        for model in models:
+        models, found = [], []
+        for model in (posterior.mean(), *posterior.draws(self._reference_draws)):
             basis = self.basis(model).for_kernels()
             try:
                 found.append(coefficient_kernels(model, modes[used], basis, self._tabulated)[1])
+                models.append(model)
             except ModeError:
                 # The diagnostic `reference_draws` counts the draws that are left.
-                if model is models[0]:
+                if not models:
                     raise
         matrices = np.zeros((len(self._tabulated), len(found), len(modes), found[0].shape[-1]))
         matrices[:, :, used] = np.swapaxes(found, 0, 1)
-        return models[0], dict(zip(self._tabulated, matrices, strict=True))
+        by_field = dict(zip(self._tabulated, matrices, strict=True))
+        # Where two modes nearly cross, a stack of typical velocities can have untypical kernels.
+        first = favoured(self._log_evidences(cell, by_field)) if posterior.mean_is_a_draw else 0
+        return models[first], {f: np.roll(each, -first, axis=0) for f, each in by_field.items()}
+
+    def _log_evidences(self, cell: int, by_field: Mapping[SpinField, Floats]) -> Floats:
+        """How well the kernels of each model can explain all of a cell's data."""
+        total, deviation = np.zeros(len(by_field[G])), self.config.prior.bound / np.sqrt(3)
+        for part, field in self._field_of_part.items():
+            if (data := self.data(cell, part)).used.any():
+                kernels = np.dstack(list(self._unknowns(field, by_field.__getitem__).values()))
+                observed = data.values[:, data.used] @ data.weights.T
+                total += log_evidence(data.weights @ kernels[:, data.used], observed, deviation)
+        return total
 
     def _unknowns(
         self, field: SpinField, read: Callable[[SpinField], Floats]

@@ -29,3 +29,19 @@ def widened(
     root = np.linalg.cholesky(np.eye(len(errors)) + errors @ errors.T / errors.shape[1])
     matrix, data = (solve_triangular(root, v, lower=True) for v in (problem.matrix, problem.data))
     return LinearProblem(matrix, data, problem.lower, problem.upper)
+
+
+def log_evidence(matrices: Floats, data: Floats, deviation: float) -> Floats:
+    """How well each of ``matrices`` (draw, datum, parameter) explains ``data`` (term, datum).
+
+    Both are whitened. Each term has parameters of its own, with a Gaussian prior of ``deviation``.
+    """
+    covariance = np.eye(data.shape[1]) + deviation**2 * matrices @ matrices.swapaxes(1, 2)
+    misfits = np.sum(data.T * np.linalg.solve(covariance, data.T[None]), axis=(1, 2))
+    return -0.5 * (misfits + len(data) * np.linalg.slogdet(covariance)[1])
+
+
+def favoured(log_evidences: Floats) -> int:
+    """The first draw, unless another is likelier by more than the number that were tried."""
+    best = int(log_evidences.argmax())
+    return best if log_evidences[best] - log_evidences[0] > np.log(log_evidences.size) else 0

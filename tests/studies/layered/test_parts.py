@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
 
 import anisoinv
 from anisoinv.earth.prem import on_prem, prem
@@ -22,7 +23,7 @@ from anisoinv.parameters.profiles import profile_samples
 from anisoinv.samplers.exact import sample_exact
 from anisoinv.samplers.problem import LinearProblem
 from anisoinv.studies.azimuthal.tables import coefficient_kernels
-from anisoinv.studies.azimuthal.uncertain_kernels import widened
+from anisoinv.studies.azimuthal.uncertain_kernels import favoured, log_evidence, widened
 from anisoinv.studies.depth.job_data import JobData
 from anisoinv.studies.radial.config import RadialConfig
 from anisoinv.studies.radial.crust_depths import crust_from_curve, with_typical_rock
@@ -174,3 +175,18 @@ def test_errors_are_honest_about_uncertain_kernels_only_if_widened():
             scores[name].append((draws.mean(axis=(0, 1)) - truth) / draws.std(axis=(0, 1)))
     assert np.std(scores["widened"]) == pytest.approx(1, abs=0.2)
     assert np.std(scores["plain"]) > 1.5
+
+
+def test_the_evidence_of_kernels_is_the_density_of_the_data_under_the_prior():
+    rng = np.random.default_rng(0)
+    matrices, data = rng.normal(size=(3, 5, 2)), rng.normal(size=(2, 5))
+    densities = [
+        multivariate_normal(cov=np.eye(5) + 4 * each @ each.T).logpdf(data).sum()
+        for each in matrices
+    ]
+    assert np.diff(log_evidence(matrices, data, 2)) == pytest.approx(np.diff(densities))
+
+
+def test_the_typical_stack_gives_way_only_to_a_far_likelier_draw():
+    assert favoured(np.log([1, 3, 2, 1])) == 0
+    assert favoured(np.log([1, 3, 5, 1])) == 2
