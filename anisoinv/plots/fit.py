@@ -71,6 +71,9 @@ def draw_data(top: Axes, bottom: Axes, fit: Fit, name_waves: bool = False) -> No
         top.fill_between(
             period, predicted - spread, predicted + spread, color=colour, alpha=0.2, linewidth=0
         )
+        if period.size == 1:  # which makes no line, and no band
+            top.plot(period, predicted, "_", color=colour, markersize=9)
+            top.vlines(period, predicted - spread, predicted + spread, colour, alpha=0.2, lw=9)
         residuals = (observed - predicted) / error
         bottom.plot(period, residuals, linestyle=style["linestyle"], linewidth=0.5, **dots)
     bottom.axhspan(-1, 1, color=INK, alpha=0.07, linewidth=0)
