@@ -35,7 +35,8 @@ def state_of_code(root):
     versions = sorted(f"{each.name}={each.version}" for each in distributions())
     state = hashlib.sha256(repr((sys.version, versions, os.getenv("ANISOINV_DATA"))).encode())
     for path in sorted(path for name in SOURCES for path in (root / name).rglob("*")):
-        if path.is_file() and "__pycache__" not in path.parts:
+        is_made = "__pycache__" in path.parts or path.name.endswith(".recovery.json")
+        if path.is_file() and not is_made:
             state.update(bytes(path.relative_to(root)) + b"\0" + path.read_bytes())
     return state.hexdigest()[:12]
 

@@ -34,6 +34,7 @@ def test_a_rerun_does_only_what_is_left_until_the_code_changes(pytester):
         return pytester.runpytest_inprocess("--resume=kept", "--import-mode=importlib")
 
     run().assert_outcomes(passed=1, failed=1, xfailed=1, skipped=1)
+    (pytester.mkdir("configs") / "study.recovery.json").write_text("{}")
     again = run()
     again.assert_outcomes(passed=1, skipped=3)
     assert "cover 90 %" in again.outlines
